@@ -1,0 +1,1 @@
+"""Latency, memory and quality, measurable on the device."""

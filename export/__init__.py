@@ -1,0 +1,1 @@
+"""Trained networks to verified int8 ONNX and TFLite files."""

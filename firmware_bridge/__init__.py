@@ -1,0 +1,1 @@
+"""Amplifiers in; BLE, serial and local links out."""

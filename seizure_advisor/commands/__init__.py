@@ -1,0 +1,1 @@
+"""One module for each subcommand. Heavy imports stay inside ``run``, so --help needs no extra."""

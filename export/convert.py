@@ -1,0 +1,151 @@
+"""One PyTorch module to float and static int8 files for both engines."""
+
+import contextlib
+import io
+import logging
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from device_runtime.engines import ENGINES, PRECISIONS
+from device_runtime.stream import Samples
+
+_OPSET = 17  # JetPack 6's ONNX Runtime and TensorRT read it.
+
+
+def convert(
+    module: torch.nn.Module,
+    calibration: Samples,
+    *,
+    engines: Sequence[str] = ENGINES,
+    precisions: Sequence[str] = PRECISIONS,
+    free_axes: Sequence[int] = (),
+) -> dict[str, bytes]:
+    """Export ``module``, which has one float32 input and output, as the files of a `Network`.
+
+    Args:
+        module: Put into evaluation mode.
+        calibration: Training inputs, shape (examples, ...). The files take shape (1, ...), and
+            their int8 ranges are the extremes that these examples reach.
+        engines: Which of ``onnx`` and ``tflite`` to write.
+        precisions: Which of ``int8`` and ``float`` to write.
+        free_axes: Input axes that may have any length when the file is loaded. A TFLite file
+            allows that only if no operator holds a shape, as reshapes and slices do.
+    """
+    module.eval()
+    examples = np.ascontiguousarray(calibration, np.float32)[:, None]
+    sample = torch.from_numpy(examples[0].copy())
+    files = {}
+    with _quiet():
+        for engine in engines:
+            onnx = engine == "onnx"
+            source = _to_onnx(module, sample, free_axes) if onnx else _to_tflite(module, sample)
+            if "float" in precisions:
+                files[f"float.{engine}"] = source
+            if "int8" in precisions:
+                quantise = _quantise_onnx if onnx else _quantise_tflite
+                files[f"int8.{engine}"] = quantise(source, examples)
+    return files
+
+
+def _to_onnx(module: torch.nn.Module, sample: torch.Tensor, free_axes: Sequence[int]) -> bytes:
+    import onnx
+
+    buffer = io.BytesIO()
+    torch.onnx.export(
+        module,
+        (sample,),
+        buffer,  # type: ignore[arg-type]
+        input_names=["input"],
+        output_names=["output"],
+        dynamic_axes={"input": {axis: f"axis{axis}" for axis in free_axes}},
+        opset_version=_OPSET,
+        dynamo=False,  # Many times quicker, and it keeps an LSTM as one operator.
+    )
+    model = onnx.load_from_string(buffer.getvalue())
+    for node in model.graph.node:
+        node.doc_string = ""  # It can hold a stack trace, with the paths of this machine.
+    return bytes(model.SerializeToString())
+
+
+def _quantise_onnx(model: bytes, examples: Samples) -> bytes:
+    from onnxruntime import quantization
+
+    class Reader(quantization.CalibrationDataReader):  # type: ignore[misc]
+        def __init__(self) -> None:
+            self._examples = iter(examples)
+
+        def get_next(self) -> dict[str, Samples] | None:
+            example = next(self._examples, None)
+            return None if example is None else {"input": example}
+
+    with tempfile.TemporaryDirectory() as folder:
+        source, folded, result = (Path(folder, f"{n}.onnx") for n in ("float", "folded", "int8"))
+        source.write_bytes(model)
+        quantization.quant_pre_process(source, folded, skip_symbolic_shape=True)
+        quantization.quantize_static(
+            folded,
+            result,
+            Reader(),
+            quant_format=quantization.QuantFormat.QDQ,
+            per_channel=True,
+            reduce_range=True,  # Full-range weights saturate on x86 without VNNI.
+            activation_type=quantization.QuantType.QUInt8,
+            weight_type=quantization.QuantType.QInt8,
+        )
+        return result.read_bytes()
+
+
+def _to_tflite(module: torch.nn.Module, sample: torch.Tensor) -> bytes:
+    import litert_torch
+
+    return bytes(litert_torch.convert(module, (sample,)).model_content())
+
+
+def _quantise_tflite(model: bytes, examples: Samples) -> bytes:
+    from ai_edge_quantizer import calibrator, qtyping, quantizer, recipe, recipe_manager
+    from ai_edge_quantizer.utils import qsv_utils
+
+    job = quantizer.Quantizer(bytearray(model), recipe.static_wi8_ai8())
+    for edge in (qtyping.TFLOperationName.INPUT, qtyping.TFLOperationName.OUTPUT):
+        job.update_quantization_recipe(".*", edge, algorithm_key="no_quantize")
+    manager = recipe_manager.RecipeManager()
+    manager.load_quantization_recipe(job.get_quantization_recipe())
+    # The default is a moving average of each example's range, which clips the rare large ones.
+    ranges = calibrator.Calibrator(model, num_threads=1, qsv_update_func=qsv_utils.min_max_update)
+    ranges.calibrate({"serving_default": [{"args_0": example} for example in examples]}, manager)
+    return bytes(job.quantize(ranges.get_model_qsvs()).quantized_model)
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Hide the converters' chatter, some of it from C++, which would corrupt ``--json``."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = [os.dup(stream) for stream in (1, 2)]
+    disabled = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    # Left open: the converters' loggers keep the stream that they saw when imported.
+    text = io.StringIO()
+    try:
+        with (
+            Path(os.devnull).open("w") as sink,
+            warnings.catch_warnings(),
+            contextlib.redirect_stdout(text),
+            contextlib.redirect_stderr(text),
+        ):
+            warnings.simplefilter("ignore")
+            for stream in (1, 2):
+                os.dup2(sink.fileno(), stream)
+            yield
+    finally:
+        logging.disable(disabled)
+        for stream, original in zip((1, 2), saved, strict=True):
+            os.dup2(original, stream)
+            os.close(original)

@@ -1,0 +1,261 @@
+"""The SQLite file that holds a device's events, its diary and its checkpoint.
+
+Every append is committed, so a kill loses nothing. Only a durable one waits for the disk: the
+others reach it when the kernel next writes back, in one batch, which spares an SD card.
+"""
+
+import json
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from device_runtime.errors import AdvisorError, InputError
+from device_runtime.state.checkpoint import Checkpoint, NewerStateError, parse_checkpoint
+from device_runtime.state.clock import Anchor, ClockMap
+from device_runtime.state.diary import POSSIBLE, DiaryEntry
+from device_runtime.state.folder import StateFolder, create_private
+
+Entry = dict[str, Any]
+"""One line of the journal: ``type``, ``t``, and the keys of that type."""
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = 0x537A4164  # "SzAd"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE events (
+    seq INTEGER PRIMARY KEY, t REAL NOT NULL, type TEXT NOT NULL, fields TEXT NOT NULL);
+CREATE INDEX events_by_type ON events (type) WHERE type != 'window';
+CREATE TABLE diary (
+    id INTEGER PRIMARY KEY, onset_s REAL NOT NULL, duration_s REAL,
+    source TEXT NOT NULL, status TEXT NOT NULL, note TEXT NOT NULL);
+CREATE TABLE checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_DIARY_SOURCE_OF = {"seizure": "detector", "report": "phone"}
+# Python 3.10 does not expose SQLite's error codes. Any other complaint is about the contents.
+_DISK_COMPLAINTS = ("is full", "readonly", "disk i/o", "locked", "locking", "unable to open")
+_PAGE_ROWS = 2000
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class JournalDiskError(AdvisorError):
+    """The journal is sound as far as is known, but the disk will not take or give it."""
+
+
+class JournalDamagedError(InputError):
+    """The journal's contents make no sense."""
+
+
+class Journal:
+    """One connection. ``create`` is the service's mode, and ``write`` the diary's."""
+
+    def __init__(self, path: Path, mode: Literal["read", "write", "create"]) -> None:
+        self.path = path
+        with self._translated():
+            if mode == "create":
+                _refuse_orphaned_log(path)
+                create_private(path)
+            self._db = _connect(path, mode)
+        try:
+            with self._translated():
+                self._prepare(mode)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "Journal":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def append(
+        self,
+        entries: Iterable[Mapping[str, Any]],
+        checkpoint: Checkpoint | None = None,
+        *,
+        durable: bool = False,
+    ) -> None:
+        """Store all of it or none. A seizure mark or report also opens a diary entry."""
+        with self._transaction(durable):
+            for entry in entries:
+                self._insert(entry)
+                if source := _DIARY_SOURCE_OF.get(entry["type"]):
+                    self._put(DiaryEntry(0, entry["t"], None, source, POSSIBLE, ""))
+            if checkpoint is not None:
+                self._db.execute("REPLACE INTO checkpoint VALUES (1, ?)", (checkpoint.to_json(),))
+
+    def entries(self, types: Collection[str] | None = None) -> Iterator[Entry]:
+        """The entries of these types, or of all, in the order of their writing."""
+        names = tuple(types or ())
+        condition = f"AND type IN ({','.join('?' * len(names))})" if names else ""
+        if names and "window" not in names:
+            condition += " AND type != 'window'"  # Lets SQLite use the partial index.
+        query = f"SELECT * FROM events WHERE seq > ? {condition} ORDER BY seq LIMIT {_PAGE_ROWS}"
+        seq = 0
+        # Read in pages: a reader left open in a pager would make the service's log grow for ever.
+        while True:
+            with self._translated():
+                rows = self._db.execute(query, (seq, *names)).fetchall()
+                page = [{"type": kind, "t": t} | json.loads(text) for _, t, kind, text in rows]
+            yield from page
+            if len(rows) < _PAGE_ROWS:
+                return
+            seq = rows[-1][0]
+
+    def latest(self, kind: str, count: int = 1) -> list[Entry]:
+        """The last ``count`` entries of one type, oldest first."""
+        indexed = "" if kind == "window" else "AND type != 'window'"
+        query = f"SELECT t, fields FROM events WHERE type = ? {indexed} ORDER BY seq DESC LIMIT ?"
+        with self._translated():
+            rows = self._db.execute(query, (kind, count)).fetchall()
+            return [{"type": kind, "t": t} | json.loads(text) for t, text in reversed(rows)]
+
+    def checkpoint(self) -> Checkpoint | None:
+        with self._translated():
+            row = self._db.execute("SELECT json FROM checkpoint").fetchone()
+            return parse_checkpoint(row[0]) if row else None
+
+    def anchors(self) -> list[Anchor]:
+        with self._translated():
+            return [
+                Anchor(entry["t"], entry["unix_s"], entry["source"], entry["continues"])
+                for entry in self.entries(["clock"])
+            ]
+
+    def clock(self) -> ClockMap:
+        return ClockMap(self.anchors())
+
+    def diary(self) -> list[DiaryEntry]:
+        """Every entry, in order of onset."""
+        with self._translated():
+            rows = self._db.execute("SELECT * FROM diary ORDER BY onset_s, id")
+            return [DiaryEntry(*row) for row in rows]
+
+    def save_diary_entry(self, entry: DiaryEntry) -> DiaryEntry:
+        """Add an entry whose id is 0, or replace the one with its id. The change is journalled."""
+        with self._transaction(durable=True):
+            entry = replace(entry, id=self._put(entry))
+            fields = {name: value for name, value in vars(entry).items() if name != "onset_s"}
+            self._insert({"type": "diary", "t": entry.onset_s} | fields)
+        return entry
+
+    def size_bytes(self) -> int:
+        """The size of the main file once the log has been merged into it."""
+        with self._translated():
+            return int(self._pragma("page_count") * self._pragma("page_size"))
+
+    def prune(self, limit_bytes: int) -> None:
+        """Drop the oldest windows and faults until the file fits. All else is kept for ever."""
+        oldest = "SELECT seq FROM events WHERE type IN ('window', 'fault') ORDER BY seq LIMIT 500"
+        while self.size_bytes() > limit_bytes:
+            with self._transaction(durable=False):
+                if not self._db.execute(f"DELETE FROM events WHERE seq IN ({oldest})").rowcount:
+                    return
+
+    def verify(self) -> None:
+        """Read every page."""
+        with self._translated():
+            if (verdict := self._pragma("quick_check(1)")) != "ok":
+                raise ValueError(verdict)
+
+    def _prepare(self, mode: str) -> None:
+        version = self._pragma("user_version")
+        if mode == "create" and not version and not self._pragma("schema_version"):
+            self._pragma("page_size = 1024")  # A commit writes whole pages, and ours are small.
+            self._pragma("auto_vacuum = FULL")
+        if mode == "create" and not version and not self._has_tables():
+            self._pragma("journal_mode = WAL")
+            self._db.executescript(_SCHEMA)
+        elif self._pragma("application_id") != _APPLICATION_ID:
+            raise ValueError("it is not a journal")
+        elif version > FORMAT_VERSION:
+            raise NewerStateError(str(self.path), version)
+        self._pragma("cache_size = -128")
+        self._pragma("wal_autocheckpoint = 500")
+        self._pragma("journal_size_limit = 600000")
+
+    def _has_tables(self) -> bool:
+        return self._db.execute("SELECT 1 FROM sqlite_master").fetchone() is not None
+
+    def _pragma(self, statement: str) -> Any:
+        row = self._db.execute(f"PRAGMA {statement}").fetchone()
+        return row[0] if row else None
+
+    def _insert(self, entry: Mapping[str, Any]) -> None:
+        fields = {name: value for name, value in entry.items() if name not in ("type", "t")}
+        self._db.execute(
+            "INSERT INTO events VALUES (NULL, ?, ?, ?)",
+            (entry["t"], entry["type"], _encode(fields)),
+        )
+
+    def _put(self, entry: DiaryEntry) -> int:
+        values = (entry.id or None, *astuple(entry)[1:])
+        cursor = self._db.execute("REPLACE INTO diary VALUES (?, ?, ?, ?, ?, ?)", values)
+        return cursor.lastrowid or entry.id
+
+    @contextmanager
+    def _transaction(self, durable: bool) -> Iterator[None]:
+        with self._translated():
+            self._pragma("synchronous = FULL" if durable else "synchronous = NORMAL")
+            self._db.execute("BEGIN IMMEDIATE")
+            with self._db:
+                yield
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except AdvisorError:
+            raise
+        except (sqlite3.DatabaseError, OSError, KeyError, TypeError, ValueError) as error:
+            cause = " ".join(str(getattr(error, "strerror", None) or error).split())[:200]
+            if isinstance(error, OSError) or any(w in cause.lower() for w in _DISK_COMPLAINTS):
+                raise JournalDiskError(
+                    f"cannot use {self.path} ({cause}): check the disk and its permissions"
+                ) from error
+            raise JournalDamagedError(
+                f"{self.path} is damaged ({cause}): the service sets it aside when it meets the "
+                "damage, or you can move it away while the service is stopped"
+            ) from error
+
+
+def open_journal(folder: Path, mode: Literal["read", "write"] = "read") -> Journal:
+    """The journal of an existing state folder, whether or not its service is running."""
+    path = StateFolder(folder).journal
+    if not path.is_file():
+        raise InputError(f"{folder} has no journal: name the folder that was given to run --state")
+    return Journal(path, mode)
+
+
+def _refuse_orphaned_log(path: Path) -> None:
+    """SQLite would delete a log whose main file is empty, and the last events with it."""
+    log = path.with_name(f"{path.name}-wal")
+    if log.exists() and log.stat().st_size and not (path.exists() and path.stat().st_size):
+        raise ValueError("it is empty, but its log is not")
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    address = f"{path.resolve().as_uri()}?mode={'ro' if mode == 'read' else 'rw'}"
+    # The service waits only briefly for the diary command: an alarm may be next in line.
+    timeout_s = 1 if mode == "create" else 10
+    db = sqlite3.connect(address, timeout_s, isolation_level=None, uri=True)
+    if mode == "read":
+        try:
+            db.execute("PRAGMA user_version")
+        except sqlite3.DatabaseError:
+            # On a read-only disk SQLite cannot make its index of the log, and needs none.
+            db.close()
+            log = path.with_name(f"{path.name}-wal")
+            if log.exists() and log.stat().st_size:
+                raise
+            return sqlite3.connect(f"{address}&immutable=1", isolation_level=None, uri=True)
+    return db

@@ -1,0 +1,44 @@
+"""A score in words, for the terminal and the report."""
+
+from statistics import median
+
+from training.evaluation.score import Score
+
+_NOT_KNOWN = "not known"
+
+
+def measures(score: Score) -> dict[str, str]:
+    """Each measure's name and value."""
+    low, high = score.sensitivity_interval
+    leads = [lead_s / 60 for lead_s in score.lead_times_s]
+    rows = {
+        "Sensitivity": f"{number(score.sensitivity)} ({score.predicted} of {score.seizures}; "
+        f"95% interval {low:.2f} to {high:.2f})",
+        "False alarms an hour": f"{number(score.false_alarms_per_hour, '.3f')} "
+        f"({score.false_alarms} in {score.interictal_hours:.1f} interictal hours)",
+        "Time in warning": f"{number(score.time_in_warning, '.1%')} "
+        f"of {score.watched_hours:.1f} watched hours",
+        "Lead time": f"median {median(leads):.1f} min, from {min(leads):.1f} to {max(leads):.1f}"
+        if leads
+        else "no true alarm",
+        "AUC": number(score.auc),
+        "Brier skill": number(score.brier_skill),
+        "Rank test": f"p = {score.p_value:.3f} "
+        f"(moved seizures: sensitivity {number(score.surrogate_sensitivity)})",
+        "Published t-test": f"p = {score.t_test_p_value:.3f} (too lenient to rely on)",
+        "Random predictor": f"sensitivity {number(score.random_sensitivity)}, "
+        f"p = {number(score.random_p_value, '.3f')}",
+        "Circadian baseline": f"sensitivity {number(score.circadian_sensitivity)}, "
+        f"in warning {number(score.circadian_time_in_warning, '.1%')} of the time",
+    }
+    return {name: value for name, value in rows.items() if value != _NOT_KNOWN}
+
+
+def describe(score: Score) -> str:
+    """The measures as aligned lines."""
+    return "\n".join(f"{name:<22}{value}" for name, value in measures(score).items())
+
+
+def number(value: float | None, form: str = ".2f") -> str:
+    """A measure that may be missing."""
+    return _NOT_KNOWN if value is None else format(value, form)

@@ -1,0 +1,77 @@
+"""Which of a file's signals are EEG."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from device_runtime.electrodes import canonical_name, electrodes_of
+from device_runtime.errors import RecordingError
+from device_runtime.recordings.model import Channel, IgnoredChannel
+from device_runtime.recordings.units import is_blank, microvolts_per
+from device_runtime.stream import MIN_RATE_HZ
+
+_NOT_EEG = re.compile(
+    r"e[ck]g|eog|emg|(?<![a-z])(?:resp|temp|sa?[op]o?2|pulse|pleth|photic|event|mark|status|trig"
+    r"|stim|acc|gyro|mag|aux|batt|time|sample|index|count|packet|flow|thor|abd|chin|snor|light"
+    r"|sound|posi|gsr|ppg|vns|label|class|annot|analog|digital|other|unnamed|not used"
+    r"|(?:hr|mk|dc|dig|sti|eda|ibi|loc|roc|ref|gnd)(?![a-z]))",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A signal of a file. ``defect`` says why its values cannot be read, if they cannot."""
+
+    label: str
+    rate_hz: float
+    unit: str
+    defect: str | None = None
+
+
+def choose_eeg(
+    path: Path, signals: Sequence[Candidate], units: str | None
+) -> tuple[dict[int, Channel], list[IgnoredChannel]]:
+    """The EEG channels by their index among ``signals``, and the rest with the reason for each.
+
+    Where any label is an electrode, only electrodes are taken. Otherwise every voltage is.
+    """
+    labelled = any(electrodes_of(signal.label) for signal in signals)
+    reasons = [_reason(signal, labelled, units) for signal in signals]
+    rates = [s.rate_hz for s, reason in zip(signals, reasons, strict=True) if reason is None]
+    slowest_hz = min(MIN_RATE_HZ, max(rates, default=0))
+    used: dict[int, Channel] = {}
+    names: set[str] = set()
+    ignored = []
+    for index, (signal, reason) in enumerate(zip(signals, reasons, strict=True)):
+        name = canonical_name(signal.label)
+        if reason is None and signal.rate_hz < slowest_hz:
+            reason = f"sampled at only {signal.rate_hz:g} Hz"
+        if reason is None and name.casefold() in names:
+            reason = f"a second {name}; the first is used"
+        if reason is None:
+            names.add(name.casefold())
+            unit = units or ("" if is_blank(signal.unit) else signal.unit)
+            used[index] = Channel(name, signal.label, signal.rate_hz, unit)
+        else:
+            ignored.append(IgnoredChannel(signal.label, reason))
+    if not used:
+        found = "; ".join(f"{channel.label!r}: {channel.reason}" for channel in ignored[:8])
+        raise RecordingError(f"{path} has no EEG channel ({found}): give a file that holds EEG")
+    return used, ignored
+
+
+def _reason(signal: Candidate, labelled: bool, units: str | None) -> str | None:
+    if not any(character.isalnum() for character in signal.label):
+        return "a dummy channel"
+    if not electrodes_of(signal.label):
+        if _NOT_EEG.search(signal.label):
+            return "not EEG"
+        if labelled:
+            return "not a 10-20 electrode"
+    if signal.defect:
+        return signal.defect
+    if units is None and not is_blank(signal.unit) and microvolts_per(signal.unit) is None:
+        return f"its unit {signal.unit!r} is not a voltage; if it is EEG, give --units"
+    return None

@@ -1,0 +1,171 @@
+"""A training run to a bundle: convert, check, replay the held-out period, and apply the gate."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from device_runtime.bundle import Bundle, Evidence, load_bundle
+from device_runtime.dsp.denoiser import DenoiserModel, load_denoiser
+from device_runtime.engines import ENGINES, Network, choose_engine
+from device_runtime.errors import InputError
+from device_runtime.frontends import front_end
+from device_runtime.predictor import PredictorModel
+from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor, float_layers
+from export.replay import Shift, replay
+from training.evaluation import Gate, Score, Verdict
+from training.models import create_model
+from training.prediction.fitted import load_fold, training_set
+from training.prediction.held_out import rows_of
+from training.prediction.patient import Patient, reopen_patient
+from training.prediction.plan import MIN_SEIZURES, Plan
+from training.prediction.train import CACHE_FOLDER
+from training.runs import DENOISER_FILE, Exported, Run
+
+_log = logging.getLogger(__name__)
+
+
+def export_run(
+    run: Run,
+    out: Path,
+    gate: Gate | None = None,
+    *,
+    patient: Patient | None = None,
+    engines: Sequence[str] = ENGINES,
+    cache: Path | None = None,
+) -> Exported:
+    """Write the bundle, validated or not, and leave the findings in the run for its report.
+
+    Args:
+        patient: The one that the run was trained on; by default it is opened again.
+        engines: Those to write files for. The first replays the held-out period.
+        cache: As given to `train`. Missing windows are computed again.
+    """
+    gate = gate or Gate()
+    if run.patient["precomputed"]:
+        raise InputError("a device cannot compute precomputed features: train on EEG to export")
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: name a file in a folder that exists")
+    engine = [choose_engine(name) for name in engines][0]  # noqa: RUF015 - each must be installed
+    patient = patient or reopen_patient(run.patient)
+    onsets_s = sorted(seizure.onset_s for seizure in patient.seizures)
+    same_seizures = onsets_s == [seizure.onset_s for seizure in run.seizures]
+    if patient.source is None or patient.digest != run.patient["digest"] or not same_seizures:
+        raise InputError(f"the patient's EEG or seizures changed after {run.folder}: train again")
+
+    bundles, conversions = _convert_folds(run, patient, engines, cache)
+    checks = dict(conversions[-1].checks)
+    variant = f"int8.{engine.name}"
+    if earlier := [each.checks[variant] for each in conversions[:-1] if variant in each.checks]:
+        checks[f"{variant} of earlier folds"] = Check.pooled(earlier)
+    fault = _int8_fault(conversions, checks)
+    notes = [f"It deploys its float files, because {fault}."] if fault else []
+    if fault:
+        bundles = [_in_float(bundle) for bundle in bundles]
+    else:
+        notes += float_layers(conversions[-1].files)
+    precision = bundles[-1].model.network.precision
+
+    _log.info("replaying the held-out period with the %s files on %s", precision, engine.name)
+    # Through their bytes, so that what is replayed is what a device would load.
+    shifts = [
+        Shift(load_bundle(bundle.to_bytes()), fold.test_from_s, fold.test_to_s)
+        for bundle, fold in zip(bundles, run.folds, strict=True)
+        if fold.test_from_s < fold.test_to_s
+    ]
+    trace = replay(patient.source, shifts, engine)
+    score = run.score(trace)
+    verdict = judge(run, score, gate)
+    recorded = {name: asdict(check) for name, check in checks.items()}
+    details = {
+        "gate": gate.to_dict(),
+        "protocol": "chronological" if run.settings.chronological else "standard",
+        "engine": engine.name,
+        "seizures": score.seizures,
+        "predicted": score.predicted,
+        "sensitivity_interval": list(score.sensitivity_interval),
+        "false_alarms": score.false_alarms,
+        "interictal_hours": score.interictal_hours,
+        "checks": recorded,
+    }
+    figures = (score.sensitivity, score.false_alarms_per_hour, score.p_value)
+    evidence = Evidence(verdict.validated, verdict.sentence, *figures, run.simulated, details)
+    bundle = load_bundle(replace(bundles[-1], evidence=evidence, notes=tuple(notes)).to_bytes())
+    for name in engines:
+        bundle.predictor(choose_engine(name))
+    bundle.save(out)
+    findings = (trace, score, verdict, gate.to_dict(), recorded, tuple(notes))
+    exported = Exported(bundle.id, engine.name, precision, *findings)
+    run.save_export(exported)
+    return exported
+
+
+def judge(run: Run, score: Score, gate: Gate) -> Verdict:
+    """The gate's verdict. A model that was fitted without enough seizures stays in shadow."""
+    verdict = gate.judge(score)
+    if verdict.validated and all(seizure.role != "train" for seizure in run.seizures):
+        failure = f"the patient has fewer than {MIN_SEIZURES} lead seizures"
+        return Verdict(False, f"Not validated: {failure}.", (failure,))
+    return verdict
+
+
+def _convert_folds(
+    run: Run, patient: Patient, engines: Sequence[str], cache: Path | None
+) -> tuple[list[Bundle], list[Converted]]:
+    assert patient.source is not None
+    model, denoiser = create_model(run.model, run.options), _denoiser(run)
+    loader = patient.loader(cache or run.folder / CACHE_FOLDER, denoiser)
+    (windows,) = loader.load([model.front_end], run.channels, run.policy.window_s)
+    plan = Plan(run.settings, run.seizures, run.folds[0].fitted_until_s, run.period_s[1])
+    bandwidth_hz = front_end(model.front_end).bandwidth_hz(patient.source.info.rate_hz)
+    bundles, conversions = [], []
+    for number, fold in enumerate(run.folds):
+        _log.info("converting fold %d of %d", number + 1, len(run.folds))
+        fitted = load_fold(run.folder, number, fold, model, windows)
+        training = training_set(model, plan, windows, fold.fitted_until_s, run.preictal_s)
+        rows = rows_of(windows, fold)
+        rows = rows[windows.usable[rows]]
+        wanted = engines if fold is run.folds[-1] else engines[:1]
+        checked = rows if len(rows) else np.flatnonzero(windows.usable)
+        converted = convert_predictor(fitted, training, checked, wanted)
+        predictor = PredictorModel(
+            run.model,
+            model.front_end,
+            bandwidth_hz,
+            windows.steps,
+            model.history,
+            fitted.inputs.scaling,
+            Network(converted.files),
+            converted.self_test,
+        )
+        bundles.append(Bundle(run.channels, run.policy, denoiser, predictor))
+        conversions.append(converted)
+    return bundles, conversions
+
+
+def _denoiser(run: Run) -> DenoiserModel | None:
+    denoiser = load_denoiser(run.folder / DENOISER_FILE) if run.denoiser else None
+    if denoiser and denoiser.id != run.denoiser:
+        raise InputError(f"{run.folder} no longer holds its own denoiser: train with --restart")
+    return denoiser
+
+
+def _int8_fault(conversions: Sequence[Converted], checks: Mapping[str, Check]) -> str | None:
+    for converted in conversions:
+        for name in converted.files:
+            if (twin := name.replace("float", "int8")) not in converted.files:
+                return f"no working {twin} could be made"
+    for name, check in checks.items():
+        if name.startswith("int8") and check.agreement < MIN_AGREEMENT:
+            return (
+                f"{name} agreed with PyTorch on only {check.agreement:.2%} of {check.windows} "
+                f"windows, and {MIN_AGREEMENT:.0%} is needed"
+            )
+    return None
+
+
+def _in_float(bundle: Bundle) -> Bundle:
+    network = replace(bundle.model.network, precision="float")
+    return replace(bundle, model=replace(bundle.model, network=network))

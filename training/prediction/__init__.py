@@ -1,0 +1,1 @@
+"""From a patient's recordings to fitted predictors and their held-out decisions."""

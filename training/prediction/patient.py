@@ -1,0 +1,126 @@
+"""A patient's data as training sees it: EEG behind the device's chain, or precomputed features."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from device_runtime.dsp.denoiser import DenoiserModel
+from device_runtime.engines import choose_engine
+from device_runtime.errors import InputError
+from device_runtime.firing_power import AlarmPolicy
+from device_runtime.recordings import ReadOptions, open_recording
+from device_runtime.stream import Source
+from training.evaluation import Spans
+from training.prediction.cache import WindowCache, select_channels
+from training.prediction.windows import Windows
+from training.simulation import SimulatedPatient
+from training.simulation.folder import is_simulated
+
+
+class Onset(Protocol):
+    """A seizure."""
+
+    @property
+    def onset_s(self) -> float: ...
+    @property
+    def duration_s(self) -> float: ...
+
+
+class AnnotatedSource(Source, Protocol):
+    """A source that can be read more than once, and knows its seizures."""
+
+    @property
+    def seizures(self) -> Sequence[Onset]: ...
+
+
+class WindowLoader(Protocol):
+    """Gives the same windows after each of some front ends."""
+
+    def load(
+        self, front_ends: Sequence[str], channels: Sequence[str], window_s: float
+    ) -> list[Windows]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Patient:
+    """Make one with `open_patient`.
+
+    Attributes:
+        recorded: The time for which there are samples, good or bad.
+        digest: A checksum of the data.
+        origin: ``path`` and ``reading``, if it came from disk.
+        window_s: The window length to use if none is asked for.
+        source: The EEG; or None, and then ``table`` has precomputed features.
+    """
+
+    channels: tuple[str, ...]
+    seizures: Sequence[Onset]
+    recorded: Spans
+    digest: str
+    start: datetime | None = None
+    simulated: bool = False
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    window_s: float = AlarmPolicy.window_s
+    source: AnnotatedSource | None = None
+    table: WindowLoader | None = None
+
+    def loader(self, cache: Path, denoiser: DenoiserModel | None) -> WindowLoader:
+        """Its windows behind ``denoiser``, kept in the folder ``cache``."""
+        if self.source is None:
+            assert self.table is not None
+            return self.table
+        facts = (self.source, self.digest, self.recorded.total_s)
+        return WindowCache(cache, *facts, denoiser, choose_engine())
+
+
+def open_patient(data: Path | AnnotatedSource, reading: ReadOptions | None = None) -> Patient:
+    """Read once through a patient folder, a recording, a ``.npz`` of features, or a source."""
+    if not isinstance(data, Path):
+        return _survey(data, isinstance(data, SimulatedPatient), {})
+    if data.suffix.lower() == ".npz":
+        from training.prediction.feature_table import read_feature_table
+
+        return read_feature_table(data, reading.channels if reading else None)
+    origin = {"path": str(data.resolve()), "reading": asdict(reading or ReadOptions())}
+    return _survey(open_recording(data, reading), is_simulated(data), origin)
+
+
+def reopen_patient(origin: Mapping[str, Any], moved_to: Path | None = None) -> Patient:
+    """Open the patient of a run again, and make sure that the samples are the same."""
+    path = moved_to or Path(origin.get("path", ""))
+    if not (moved_to or ("path" in origin and path.exists())):
+        where = origin.get("path", "in memory")
+        raise InputError(f"the run's patient ({where}) is gone: give its folder with --patient")
+    reading = origin.get("reading", {})
+    options = {name: tuple(v) if isinstance(v, list) else v for name, v in reading.items()}
+    return open_patient(path, ReadOptions(**options))
+
+
+def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any]) -> Patient:
+    info = source.info
+    digest = hashlib.sha256(repr((info.channels, info.rate_hz, info.mains_hz)).encode())
+    digest.update(repr(info.rails_uv).encode())
+    edges: list[int] = []
+    for block in source.blocks():
+        digest.update(np.ascontiguousarray(block.samples_uv).data)
+        if edges and edges[-1] == block.start:
+            edges[-1] = block.end
+        else:
+            edges += [block.start, block.end]
+    digest.update(repr(edges).encode())
+    edges_s = np.array(edges) / info.rate_hz
+    return Patient(
+        select_channels(source, None).info.channels,
+        source.seizures,
+        Spans(edges_s[::2], edges_s[1::2]),
+        digest.hexdigest()[:16],
+        info.start,
+        simulated,
+        origin,
+        source=source,
+    )

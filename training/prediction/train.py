@@ -1,0 +1,178 @@
+"""The protocol: plan, choose, fit each fold on its past, and test it on what came next."""
+
+import logging
+import shutil
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from device_runtime.dsp.denoiser import load_denoiser
+from device_runtime.errors import InputError
+from training.models import create_model
+from training.prediction import held_out
+from training.prediction.design import Design, choose_design, load_windows
+from training.prediction.encoder import Encoder, load_encoder
+from training.prediction.fitted import (
+    FITTED_FOLDER,
+    fit_fold,
+    load_fold,
+    threads_for,
+    training_set,
+)
+from training.prediction.patient import Patient
+from training.prediction.plan import plan_seizures
+from training.prediction.settings import Settings
+from training.runs import (
+    DENOISER_FILE,
+    RESULT_FILES,
+    RUN_FILE,
+    STARTED_FILE,
+    Explanation,
+    Run,
+    Trace,
+    as_json,
+    is_run_folder,
+    load_run,
+    read_record,
+    write_record,
+)
+
+CACHE_FOLDER = "cache"
+_DESIGN_FILE = "design.json"
+_log = logging.getLogger(__name__)
+
+
+def train(
+    patient: Patient,
+    out: Path,
+    settings: Settings | None = None,
+    *,
+    cache: Path | None = None,
+    restart: bool = False,
+) -> Run:
+    """Fit and test a patient's predictor. The same call again resumes, with the same result.
+
+    Args:
+        out: The run folder.
+        cache: Where windows are kept, to share them between runs. By default in ``out``.
+        restart: Discard what an earlier run fitted in ``out``.
+    """
+    settings = settings or Settings()
+    encoder = _encoder(settings, patient)
+    name = settings.model or (encoder.model if encoder else "compact")
+    model = create_model(name, {**(encoder.options if encoder else {}), **settings.options})
+    plan = plan_seizures(patient, settings, model.supervised)
+    denoiser = load_denoiser(settings.denoiser) if settings.denoise and patient.source else None
+    loader = patient.loader(cache or out / CACHE_FOLDER, denoiser)
+    channels = settings.channels or (encoder.channels if encoder else patient.channels)
+    windows_s = settings.windows_s or (patient.window_s,)
+    settings.policy(windows_s[0])
+
+    identity = asdict(settings) | {
+        "model": name,
+        "options": asdict(model),
+        "denoiser": denoiser and denoiser.id,
+        "encoder": encoder and encoder.id,
+        "EEG": patient.digest,
+        "seizures": plan.seizures,
+    }
+    _claim(out, as_json(identity), restart)
+    if (out / RUN_FILE).exists():
+        _log.info("%s already holds this run", out)
+        return load_run(out)
+    if denoiser:
+        denoiser.save(out / DENOISER_FILE)
+    if not settings.max_channels:
+        load_windows(loader, model, channels, windows_s[0])  # Reading is not training time.
+
+    began = time.monotonic()
+    if not (out / _DESIGN_FILE).exists():
+        chosen = choose_design(model, plan, loader, channels, windows_s, encoder)
+        write_record(out / _DESIGN_FILE, asdict(chosen))
+    design = Design.from_dict(read_record(out / _DESIGN_FILE))
+    model = create_model(name, design.options)
+    windows, bands = load_windows(loader, model, design.channels, design.window_s)
+    folds = plan.folds(design.window_s)
+    for number, fold in enumerate(folds):
+        data = training_set(model, plan, windows, fold.fitted_until_s, design.preictal_s)
+        counts = (number + 1, len(folds), data.preictal.sum(), (~data.preictal).sum())
+        _log.info("fold %d of %d: %d preictal and %d interictal windows", *counts)
+        fit_fold(out, number, model, data, settings.seed, encoder)
+    training_s = time.monotonic() - began
+
+    policy = settings.policy(design.window_s)
+    traces, powers, drivers, last_alarm_t = [], [], [], None
+    for number, fold in enumerate(folds):
+        fitted = load_fold(out, number, fold, model, windows)
+        folds[number] = replace(fold, details=fitted.details)
+        rows = held_out.rows_of(windows, fold)
+        with threads_for(fitted.network):
+            trace = held_out.decide(fitted.network, fitted.inputs, rows, policy, last_alarm_t)
+            drivers.append(held_out.drivers(fitted.network, fitted.inputs, rows, trace))
+        powers.append(held_out.band_power_db(bands, rows))
+        traces.append(trace)
+        last_alarm_t = max(trace.alarms_s, default=last_alarm_t)
+
+    Run(
+        folder=out,
+        settings=settings,
+        patient={**patient.origin, "digest": patient.digest, "precomputed": not patient.source},
+        simulated=patient.simulated,
+        start=patient.start,
+        model=name,
+        options=design.options,
+        channels=windows.channels,
+        policy=policy,
+        preictal_s=design.preictal_s,
+        denoiser=denoiser.id if denoiser else None,
+        seizures=plan.seizures,
+        folds=tuple(folds),
+        electrode_costs=design.electrode_costs,
+        search=design.search,
+        details=design.details,
+        training_s=training_s,
+        held_out=Trace.join(traces),
+        explanation=Explanation(np.concatenate(powers), np.concatenate(drivers)),
+    ).save()
+    return load_run(out)
+
+
+def _encoder(settings: Settings, patient: Patient) -> Encoder | None:
+    if settings.encoder is None:
+        return None
+    encoder = load_encoder(Path(settings.encoder))
+    if settings.model not in (None, encoder.model):
+        raise InputError(
+            f"the encoder is for {encoder.model}: train that, or pretrain --model {settings.model}"
+        )
+    if patient.digest in encoder.digests:
+        raise InputError(
+            "the encoder was fitted on this patient, test seizures included: pretrain on others"
+        )
+    return encoder
+
+
+def _claim(out: Path, identity: dict[str, Any], restart: bool) -> None:
+    """Make sure that ``out`` holds this run or none, and never touch a file that is not ours."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file: name a folder for the run")
+    ours = [*RESULT_FILES, DENOISER_FILE, _DESIGN_FILE, FITTED_FOLDER]
+    found = [name for name in ours if (out / name).exists()]
+    if not is_run_folder(out):
+        if found:
+            raise InputError(f"{out} is not a run, but holds {found[0]}: name another folder")
+    elif restart:
+        for path in (out / name for name in found):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    elif found != [DENOISER_FILE] and found:  # An attempt that was refused early binds nobody.
+        earlier = read_record(out / STARTED_FILE)
+        if changed := [name for name in identity if earlier.get(name) != identity[name]]:
+            raise InputError(
+                f"{out} holds a run that differs in {', '.join(changed)}: name another folder, "
+                "or replace it with --restart"
+            )
+    out.mkdir(parents=True, exist_ok=True)
+    write_record(out / STARTED_FILE, identity)

@@ -1,0 +1,306 @@
+"""A run folder: what ``train`` leaves for ``export`` and ``report``. Reading needs no PyTorch."""
+
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from device_runtime.atomic import atomic_path
+from device_runtime.errors import InputError
+from device_runtime.firing_power import AlarmPolicy
+from device_runtime.stream import Samples
+from training.evaluation import Score, Verdict, score_windows
+from training.prediction.settings import Settings
+
+FORMAT_VERSION = 1
+RUN_FILE = "run.json"
+STARTED_FILE = "started.json"
+DENOISER_FILE = "denoiser.model"
+BANDS_HZ = {"delta": 4, "theta": 8, "alpha": 13, "beta": 30, "gamma": np.inf}
+"""The bands of an `Explanation`, and where each ends."""
+
+_HELD_OUT_FILE = "held_out.npz"
+_EXPLANATION_FILE = "explanation.npz"
+_EXPORT_FILE = "export.json"
+_REPLAY_FILE = "replay.npz"
+RESULT_FILES = (RUN_FILE, _EXPORT_FILE, _HELD_OUT_FILE, _EXPLANATION_FILE, _REPLAY_FILE)
+
+
+@dataclass(frozen=True)
+class RunSeizure:
+    """A seizure, and its part in the first split. ``reason`` says why one was dropped."""
+
+    onset_s: float
+    duration_s: float
+    role: Literal["train", "test", "dropped"]
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A model, fitted on windows up to ``fitted_until_s`` and tested on the period after.
+
+    The last fold is the one that is deployed. In a chronological run its period is empty.
+
+    Attributes:
+        details: What `Model.fit` returned for each member.
+    """
+
+    fitted_until_s: float
+    test_from_s: float
+    test_to_s: float
+    details: tuple[Mapping[str, Any], ...] = ()
+
+
+@dataclass(frozen=True)
+class ElectrodeCost:
+    """How well a linear model on band power does with the best electrodes of one count.
+
+    Attributes:
+        training_auc: Each training seizure left out in turn. It chose them, so it flatters.
+        held_out_auc: On the test seizures. Nothing depends on it.
+    """
+
+    channels: tuple[str, ...]
+    training_auc: float
+    held_out_auc: float | None
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "ElectrodeCost":
+        """The reverse of `dataclasses.asdict`, after JSON."""
+        return cls(**_tupled(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The decisions over a period, one value a window. An unusable one has probability NaN."""
+
+    t: NDArray[np.float64]
+    probability: NDArray[np.float64]
+    firing_power: NDArray[np.float64]
+    alarms_s: NDArray[np.float64]
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        """Whether each window had a decision."""
+        return ~np.isnan(self.probability)
+
+    @classmethod
+    def join(cls, parts: list["Trace"]) -> "Trace":
+        """Consecutive periods as one."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """What lay behind each window of `Run.held_out`.
+
+    Attributes:
+        band_power_db: Shape (windows, channels, bands of `BANDS_HZ`), of the cleaned EEG, and
+            up to 45 Hz. NaN if unusable or unknown.
+        drivers: Shape (windows, channels, bands + 1): each one's share of the logit, as
+            gradient times standardised input. The last column has the features of no one band.
+            Known for up to 1,000 positive windows of each fold, and NaN for the rest.
+    """
+
+    band_power_db: Samples
+    drivers: Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Exported:
+    """What the last ``export`` found.
+
+    Attributes:
+        precision: Of the files that were replayed, and that the bundle deploys.
+        replay: The held-out period through the device runtime.
+        gate: Its limits.
+        checks: For each file, such as ``int8.onnx``, its ``agreement`` with PyTorch's decisions,
+            the ``rms_error`` of its probabilities, and the number of ``windows`` compared.
+    """
+
+    bundle_id: str
+    engine: str
+    precision: str
+    replay: Trace
+    score: Score
+    verdict: Verdict
+    gate: Mapping[str, float]
+    checks: Mapping[str, Mapping[str, float]]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished training run. Times are seconds on the patient's time line.
+
+    Attributes:
+        patient: ``path`` and ``reading`` to open it again, its ``digest``, and ``precomputed``.
+        start: The clock time of second 0, if known.
+        model: Its name; ``options`` has every field.
+        denoiser: The id of the one that it was trained behind, or None.
+        search: Each ``window_s`` and ``preictal_s`` that was tried, with its ``auc``.
+        details: What `Model.choose` returned for the report.
+        held_out: The float models' decisions, each from a model fitted before it.
+        training_s: Wall-clock time of choosing and fitting, without reading the EEG.
+    """
+
+    folder: Path
+    settings: Settings
+    patient: Mapping[str, Any]
+    simulated: bool
+    start: datetime | None
+    model: str
+    options: Mapping[str, Any]
+    channels: tuple[str, ...]
+    policy: AlarmPolicy
+    preictal_s: float
+    denoiser: str | None
+    seizures: tuple[RunSeizure, ...]
+    folds: tuple[Fold, ...]
+    electrode_costs: tuple[ElectrodeCost, ...]
+    search: tuple[Mapping[str, float], ...]
+    details: Mapping[str, Any]
+    training_s: float
+    held_out: Trace
+    explanation: Explanation
+    exported: Exported | None = None
+
+    @property
+    def period_s(self) -> tuple[float, float]:
+        """The start and end of the held-out period."""
+        return self.folds[0].test_from_s, self.folds[-1].test_to_s
+
+    def score(self, trace: Trace | None = None, policy: AlarmPolicy | None = None) -> Score:
+        """Score decisions over the held-out period; by default the float models' own."""
+        trace = trace or self.held_out
+        return score_windows(
+            trace.alarms_s,
+            trace.t,
+            trace.probability,
+            tested_s=[seizure.onset_s for seizure in self.seizures if seizure.role == "test"],
+            seizures_s=[seizure.onset_s for seizure in self.seizures],
+            policy=policy or self.policy,
+            postictal_s=self.settings.left_out_s,
+        )
+
+    def save(self) -> None:
+        """Write the results. The record goes last, and marks the run as finished."""
+        _save_arrays(self.folder / _HELD_OUT_FILE, vars(self.held_out))
+        _save_arrays(self.folder / _EXPLANATION_FILE, vars(self.explanation))
+        apart = ("folder", "held_out", "explanation", "exported")
+        write_record(
+            self.folder / RUN_FILE, {k: v for k, v in vars(self).items() if k not in apart}
+        )
+
+    def save_export(self, exported: Exported) -> None:
+        """Keep an export's findings for the report."""
+        (self.folder / _EXPORT_FILE).unlink(missing_ok=True)
+        _save_arrays(self.folder / _REPLAY_FILE, vars(exported.replay))
+        record = {name: value for name, value in vars(exported).items() if name != "replay"}
+        write_record(self.folder / _EXPORT_FILE, record)
+
+
+def is_run_folder(folder: Path) -> bool:
+    """Whether ``train`` has written here, even if it has not finished."""
+    return (folder / STARTED_FILE).is_file()
+
+
+def load_run(folder: Path) -> Run:
+    """Read a finished run."""
+    if not (folder / RUN_FILE).is_file():
+        if is_run_folder(folder):
+            raise InputError(f"the run in {folder} is unfinished: repeat its train command")
+        raise InputError(f"{folder} is not a training run: name the folder given to train --out")
+    with _reading(folder, "train again with --restart"):
+        record = read_record(folder / RUN_FILE)
+        record.update(
+            settings=Settings.from_dict(record["settings"]),
+            start=record["start"] and datetime.fromisoformat(record["start"]),
+            channels=tuple(record["channels"]),
+            policy=AlarmPolicy(**record["policy"]),
+            seizures=tuple(RunSeizure(**each) for each in record["seizures"]),
+            folds=tuple(Fold(**_tupled(each)) for each in record["folds"]),
+            electrode_costs=tuple(map(ElectrodeCost.from_dict, record["electrode_costs"])),
+            search=tuple(record["search"]),
+            held_out=Trace(**_load_arrays(folder / _HELD_OUT_FILE)),
+            explanation=Explanation(**_load_arrays(folder / _EXPLANATION_FILE)),
+        )
+        return Run(folder, **record, exported=_load_exported(folder))
+
+
+def write_record(path: Path, record: Mapping[str, Any]) -> None:
+    """Write a versioned JSON file, whole or not at all."""
+    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, default=_plain)
+    with atomic_path(path) as partial:
+        partial.write_text(text + "\n", "utf-8")
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Read what `write_record` wrote."""
+    with _reading(path, "delete it, and run the command that made it again"):
+        record = dict(json.loads(path.read_bytes()))
+        if record.pop("format_version") > FORMAT_VERSION:
+            raise InputError(f"{path} is from a newer release: upgrade seizure-advisor")
+        return record
+
+
+def as_json(value: Any) -> Any:
+    """``value`` as it would be read back from a record."""
+    return json.loads(json.dumps(value, default=_plain))
+
+
+def _load_exported(folder: Path) -> Exported | None:
+    if not (folder / _EXPORT_FILE).is_file():
+        return None
+    with _reading(folder / _EXPORT_FILE, "delete it, and export again"):
+        record = _tupled(read_record(folder / _EXPORT_FILE))
+        record.update(
+            score=Score.from_dict(record["score"]), verdict=Verdict(**_tupled(record["verdict"]))
+        )
+        return Exported(replay=Trace(**_load_arrays(folder / _REPLAY_FILE)), **record)
+
+
+@contextmanager
+def _reading(path: Path, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        AttributeError,
+        EOFError,
+        LookupError,
+        OSError,
+        TypeError,
+        ValueError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise InputError(f"{path} is damaged ({error}): {remedy}") from error
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.isoformat() if isinstance(value, datetime) else asdict(value)
+
+
+def _tupled(record: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in record.items()}
+
+
+def _save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def _load_arrays(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file, np.load(file) as arrays:
+        return dict(arrays)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from device_runtime.electrodes import canonical_name
 from device_runtime.errors import InputError
 from device_runtime.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Samples, StreamInfo
 from training.simulation.artefacts import Artefacts
@@ -14,6 +15,9 @@ from training.simulation.scalp import Scalp
 from training.simulation.timeline import Timeline, draw_timeline
 
 CHANNELS = ("F7", "F8", "T7", "T8")
+SEIZURES = 6
+SPACING_S = 5 * 3600
+PREICTAL_S = 45 * 60
 PREICTAL_DB = {"none": 0.0, "subtle": 3.0, "strong": 8.0}
 """How far theta power rises, and alpha power falls, on the focus channels before a seizure."""
 MAX_PREICTAL_DB = 20
@@ -44,14 +48,15 @@ class SimulatedPatient:
         self,
         seed: int = 0,
         *,
-        seizures: int = 6,
+        seizures: int = SEIZURES,
         channels: Sequence[str] = CHANNELS,
         preictal: str | float = "strong",
-        spacing_s: float = 5 * 3600,
-        preictal_s: float = 45 * 60,
+        spacing_s: float = SPACING_S,
+        preictal_s: float = PREICTAL_S,
         rate_hz: int = 256,
         mains_hz: float = 50,
     ) -> None:
+        channels = [canonical_name(name) for name in channels]
         _check(seed, seizures, channels, spacing_s, preictal_s, rate_hz)
         self.seed = seed
         self.preictal_db = _strength_db(preictal)
@@ -132,7 +137,7 @@ class SimulatedPatient:
 
 def _strength_db(preictal: str | float) -> float:
     try:
-        strength_db = PREICTAL_DB[preictal] if preictal in PREICTAL_DB else float(preictal)  # type: ignore[index]
+        strength_db = float(PREICTAL_DB.get(str(preictal), preictal))
     except ValueError:
         strength_db = math.nan
     if not 0 <= strength_db <= MAX_PREICTAL_DB:

@@ -1,30 +1,30 @@
 """Where a simulated patient's channels lie, and how much of a source each one sees."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from device_runtime.electrodes import electrodes_of, position
+from device_runtime.errors import InputError
+
 Floats = NDArray[np.float64]
 
 _CORRELATION_DISTANCE = 1.2
-_ROWS = {"Fp": 1.0, "F": 0.5, "C": 0.0, "T": 0.0, "P": -0.5, "O": -1.0}
-
-
-def _position(name: str) -> tuple[float, float]:
-    row, column = re.findall(r"(Fp|.).*?(z|\d+)", name)[0]
-    number = 0 if column == "z" else int(column)
-    return (-1) ** number * ((number + 1) // 2) / 4, _ROWS.get(row, 0.0)
 
 
 class Scalp:
     """Channels as differences of electrodes, seen from above on a head of radius 1."""
 
     def __init__(self, channels: Sequence[str]) -> None:
-        pairs = [name.split("-") for name in channels]
+        pairs = [electrodes_of(name) for name in channels]
+        if () in pairs:
+            raise InputError(
+                f"cannot place the channel {channels[pairs.index(())]!r} on the head: "
+                "name 10-20 electrodes such as Cz, or pairs such as F7-T7"
+            )
         electrodes = sorted({name for pair in pairs for name in pair})
-        self._points = np.array([_position(name) for name in electrodes])
+        self._points = np.array([position(name) for name in electrodes])
         self._derivation = np.zeros((len(channels), len(electrodes)))
         for row, pair in zip(self._derivation, pairs, strict=True):
             row[[electrodes.index(name) for name in pair]] = (1, -1)[: len(pair)]

@@ -31,7 +31,7 @@ class Candidate:
 
 
 def choose_eeg(
-    path: Path, signals: Sequence[Candidate], units: str | None
+    path: Path | str, signals: Sequence[Candidate], units: str | None
 ) -> tuple[dict[int, Channel], list[IgnoredChannel]]:
     """The EEG channels by their index among ``signals``, and the rest with the reason for each.
 
@@ -58,7 +58,7 @@ def choose_eeg(
             ignored.append(IgnoredChannel(signal.label, reason))
     if not used:
         found = "; ".join(f"{channel.label!r}: {channel.reason}" for channel in ignored[:8])
-        raise RecordingError(f"{path} has no EEG channel ({found}): give a file that holds EEG")
+        raise RecordingError(f"{path} has no EEG channel ({found}): give a source of EEG")
     return used, ignored
 
 

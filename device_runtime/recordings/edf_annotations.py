@@ -31,9 +31,7 @@ def record_runs(header: EdfHeader, rate_hz: float) -> list[tuple[int, float]]:
         if last_s - first_s - (header.records - 1) * header.record_s < max(1.0, tolerance_s):
             return [(0, first_s)]
     if not ends:
-        raise RecordingError(
-            f"{header.path} is EDF+D without an annotation signal: export it again"
-        )
+        raise RecordingError(f"{header.path} is EDF+D without record times: export it again")
     runs: list[tuple[int, float]] = []
     for record, stamp_s in enumerate(_stamps(header, range(header.records))):
         if stamp_s is None:

@@ -87,7 +87,7 @@ def read_header(path: Path) -> EdfHeader:
         signal_count = int(_number(count))
         if signal_count > MAX_SIGNALS:
             raise RecordingError(
-                f"{path} has {signal_count} signals, beyond the limit of {MAX_SIGNALS}: export fewer"
+                f"{path} has {signal_count} signals, over the limit of {MAX_SIGNALS}: export fewer"
             )
         data_bytes = size - BYTES_PER_PART * (1 + signal_count)
         if data_bytes < 0:
@@ -167,9 +167,7 @@ def _count_records(
             f"it is cut short: {held} of its {claimed:.0f} records are there, and are read"
         )
     elif 1 <= claimed < held:
-        notes.append(
-            f"its header counts {claimed:.0f} of the {held} records that it has room for; the rest is not read"
-        )
+        notes.append(f"its header counts {claimed:.0f} of its {held} records; the rest is not read")
         return int(claimed)
     return held
 

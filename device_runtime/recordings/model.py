@@ -97,7 +97,7 @@ class SignalFile(Protocol):
 
 @dataclass(frozen=True)
 class Part:
-    """A file's place in a stream: its first sample is at ``start_s``, and at ``start`` by the clock."""
+    """A file whose first sample is at ``start_s`` in the stream, and at ``start`` by the clock."""
 
     file: SignalFile
     start_s: float

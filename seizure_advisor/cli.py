@@ -42,7 +42,7 @@ COMMANDS = {
 
 _EXTRA_OF_MODULE = {
     **dict.fromkeys(("torch", "scipy", "onnx", "onnxscript", "sklearn", "pymoo"), "train"),
-    **dict.fromkeys(("litert_torch", "ai_edge_quantizer", "jinja2", "timescoring"), "train"),
+    **dict.fromkeys(("litert_torch", "ai_edge_quantizer", "timescoring"), "train"),
     **dict.fromkeys(("mne", "mne_icalabel", "meegkit"), "ica"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
     "matplotlib": "plot",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import signal, stats
 
 from device_runtime.dsp.windows import read_windows
 from device_runtime.recordings import lead_seizures, open_recording
@@ -63,11 +63,8 @@ def test_sleep_slows_the_eeg_and_stops_the_blinks():
     assert power_db(night, 1, 4)[1] > power_db(day, 1, 4)[1] + 4
     assert power_db(night, 8, 13)[1] < power_db(day, 8, 13)[1] - 2
     slow = signal.butter(2, (1, 8), "band", fs=256, output="sos")
-    night_blinks, day_blinks = (
-        len(signal.find_peaks(signal.sosfiltfilt(slow, x[0]), 105, distance=64)[0])
-        for x in (night, day)
-    )
-    assert day_blinks > 60 > 5 * night_blinks
+    night_skew, day_skew = (stats.skew(signal.sosfiltfilt(slow, x[0])) for x in (night, day))
+    assert day_skew > 0.7 > 0.15 > abs(night_skew)
 
 
 @pytest.mark.parametrize("channels", [("F7", "T7", "Cz"), ("F7-T7", "T7-P7")])

@@ -78,7 +78,7 @@ class WindowCutter:
         for block in output.cleaned:
             windows += self._skip_to(block.start)
             windows += self._fill(block)
-        return windows + self._skip_to(output.settled)
+        return [*windows, *self._skip_to(output.settled)]
 
     def _fill(self, block: Block) -> Iterator[SignalWindow]:
         position = max(block.start, self._end - self._length)

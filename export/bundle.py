@@ -13,7 +13,7 @@ from device_runtime.engines import ENGINES, Network, choose_engine
 from device_runtime.errors import InputError
 from device_runtime.frontends import front_end
 from device_runtime.predictor import PredictorModel
-from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor, float_layers
+from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor
 from export.replay import Shift, replay
 from training.evaluation import Gate, Score, Verdict
 from training.models import create_model
@@ -64,8 +64,8 @@ def export_run(
     notes = [f"It deploys its float files, because {fault}."] if fault else []
     if fault:
         bundles = [_in_float(bundle) for bundle in bundles]
-    else:
-        notes += float_layers(conversions[-1].files)
+    elif conversions[-1].has_lstm:
+        notes.append("Its LSTM stays in float within the int8 files.")
     precision = bundles[-1].model.network.precision
 
     _log.info("replaying the held-out period with the %s files on %s", precision, engine.name)

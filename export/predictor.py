@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from torch import nn
 
 from device_runtime.engines import Engine, Network
 from device_runtime.errors import EngineError
 from device_runtime.predictor import probability, probe, vote
 from device_runtime.stream import Samples
 from export.convert import convert
+from export.recurrent import with_fused_lstms
 from training.prediction.fitted import Fitted, threads_for
 from training.prediction.fitting import predict_logits
 from training.prediction.training_set import TrainingSet
@@ -50,6 +52,7 @@ class Converted:
     files: Mapping[str, bytes]
     self_test: Mapping[str, float]
     checks: Mapping[str, Check]
+    has_lstm: bool
 
 
 def convert_predictor(
@@ -94,23 +97,15 @@ def convert_predictor(
             files[variant], self_test[variant] = data, probed
             agreement = float(np.mean((found >= 0.5) == (expected >= 0.5)))
             checks[variant] = Check(agreement, error, len(rows))
-    return Converted(files, self_test, checks)
-
-
-def float_layers(files: Mapping[str, bytes]) -> list[str]:
-    """A note on each recurrent layer that an int8 file keeps in float."""
-    import onnx
-
-    if "int8.onnx" not in files:
-        return []
-    kinds = {node.op_type for node in onnx.load_from_string(files["int8.onnx"]).graph.node}
-    return [f"The {kind} stays in float in int8.onnx." for kind in sorted(kinds & {"LSTM", "GRU"})]
+    has_lstm = any(isinstance(layer, nn.LSTM) for layer in fitted.network.modules())
+    return Converted(files, self_test, checks, has_lstm)
 
 
 def _convert(fitted: Fitted, calibration: Samples, engine: str) -> dict[str, bytes]:
+    network = with_fused_lstms(fitted.network) if engine == "tflite" else fitted.network
     for precisions in (("int8", "float"), ("float",)):
         try:
-            return convert(fitted.network, calibration, engines=[engine], precisions=precisions)
+            return convert(network, calibration, engines=[engine], precisions=precisions)
         except ImportError:
             raise
         except Exception as error:  # The converters' own errors share no base class.

@@ -1,14 +1,15 @@
 """All that a device must remember to come back where it stopped."""
 
 import json
-import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from device_runtime.errors import InputError
+from device_runtime.events import FaultCode
 from device_runtime.state.clock import ClockReading
 
 FORMAT_VERSION = 1
+_LONGEST_S = 1e12
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,9 @@ class Checkpoint:
     Attributes:
         clock: The machine's clocks at ``t``.
         paced: Whether stream time was keeping pace with real time, as it does not in a replay.
-        advisor: `Advisor.snapshot`: firing power and the refractory period.
-        next_alarm_id: Ids are never reused, since a phone shows each one once.
-        unacknowledged: The ids of the alarms that nobody has answered.
-        muted_until_t: When the mute ends.
+        advisor: `Advisor.snapshot`: firing power, the refractory period and the next id.
+        bridge: `Bridge.snapshot`: the mute and the unacknowledged alarms.
+        faults: The codes of the active faults.
         bundle_path: The file that the running bundle came from.
     """
 
@@ -29,9 +29,8 @@ class Checkpoint:
     clock: ClockReading
     paced: bool = True
     advisor: dict[str, Any] | None = None
-    next_alarm_id: int = 1
-    unacknowledged: list[dict[str, Any]] = field(default_factory=list)
-    muted_until_t: float = 0.0
+    bridge: dict[str, Any] | None = None
+    faults: list[str] = field(default_factory=list)
     bundle_path: str | None = None
 
     def to_json(self) -> str:
@@ -57,12 +56,11 @@ def parse_checkpoint(text: str | bytes) -> Checkpoint:
         if version > FORMAT_VERSION:
             raise NewerStateError("the state folder's checkpoint", version)
         checkpoint = Checkpoint(**fields | {"clock": ClockReading(**fields["clock"])})
-        clock = checkpoint.clock
-        times = [checkpoint.t, checkpoint.muted_until_t, clock.uptime_s, clock.unix_s]
-        for alarm in checkpoint.unacknowledged:
-            times += [alarm["t"], alarm["id"], alarm["sph_s"], alarm["sop_s"]]
-        if not all(map(math.isfinite, times)) or type(checkpoint.next_alarm_id) is not int:
-            raise ValueError("the checkpoint holds something other than a number")
+        for seconds in (checkpoint.t, checkpoint.clock.uptime_s, abs(checkpoint.clock.unix_s)):
+            if not 0 <= seconds < _LONGEST_S:
+                raise ValueError(f"the checkpoint holds an impossible time, {seconds}")
+        for code in checkpoint.faults:
+            FaultCode(code)
     except (AttributeError, KeyError, OverflowError, TypeError) as error:
         raise ValueError(f"the checkpoint is malformed: {error}") from error
     return checkpoint

@@ -5,10 +5,11 @@ and jumps later. So decisions use stream time, and the wall clock only labels it
 """
 
 import ctypes
+import math
 import sys
 import time
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from pathlib import Path
@@ -118,12 +119,15 @@ class ClockMap:
         except (OverflowError, OSError, ValueError):
             return None
 
-    def stream_times(self, moment: datetime, until_t: float) -> list[float]:
-        """Each stream time at which the clock read ``moment``: several if it was set back."""
-        ends = [*self._from_t[1:], until_t]
-        candidates = (moment.timestamp() - offset_s for offset_s in self._offsets_s)
-        return [
-            t
-            for t, start, end in zip(candidates, self._from_t, ends, strict=False)
-            if start <= t < end
-        ]
+    def stream_times(self, unix_s: float) -> list[float]:
+        """Each stream time at which the clock read ``unix_s``: several if it was set back."""
+        return [t for t, start, end in self._candidates(unix_s) if start <= t < end]
+
+    def first_stream_time(self, unix_s: float) -> float:
+        """The first stream time at which the clock read ``unix_s`` or later."""
+        later = (max(t, start) for t, start, end in self._candidates(unix_s) if t < end)
+        return next(later, math.inf)
+
+    def _candidates(self, unix_s: float) -> Iterator[tuple[float, float, float]]:
+        times = (unix_s - offset_s for offset_s in self._offsets_s)
+        return zip(times, self._from_t, [*self._from_t[1:], math.inf], strict=False)

@@ -41,7 +41,9 @@ def list_eeg(folder: Path) -> list[EegFile]:
             continue  # The service's quota has just removed it.
     starts = sorted(sizes)
     return [
-        EegFile(eeg_path(folder, start), start, min(following, start + LONGEST_FILE_S), sizes[start])
+        EegFile(
+            eeg_path(folder, start), start, min(following, start + LONGEST_FILE_S), sizes[start]
+        )
         for start, following in zip(starts, [*starts[1:], 1 << 62], strict=False)
     ]
 

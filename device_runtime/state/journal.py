@@ -36,7 +36,7 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_DIARY_SOURCE_OF = {"seizure": "detector", "report": "phone"}
+_DIARY_SOURCE_OF = {"seizure": "detector", "reported": "phone"}
 # Python 3.10 does not expose SQLite's error codes. Any other complaint is about the contents.
 _DISK_COMPLAINTS = ("is full", "readonly", "disk i/o", "locked", "locking", "unable to open")
 _PAGE_ROWS = 2000

@@ -80,7 +80,11 @@ def read_record(folder: Path) -> DeviceRecord:
                 for alarm in journal.entries(["alarm"])
                 if alarm["t"] >= from_t
             ],
-            acknowledged={ack["id"]: ack["t"] for ack in journal.entries(["acknowledge"])},
+            acknowledged={
+                ack["id"]: ack["t"]
+                for ack in journal.entries(["acknowledged"])
+                if ack["kind"] == "alarm" and not ack["late"]
+            },
             faults=[
                 Fault(f["t"], FaultCode(f["code"]), f["active"], tuple(f["channels"]), f["detail"])
                 for f in journal.entries(["fault"])

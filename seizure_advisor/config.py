@@ -1,0 +1,223 @@
+"""The device's settings, from one TOML file and from flags. docs/configuration.md lists them."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from device_runtime.engines import ENGINES, PRECISIONS
+from device_runtime.errors import InputError
+
+DEFAULT_PATH = Path("/etc/seizure-advisor.toml")
+DEMO = "demo"
+FORMAT_VERSION = 1
+MIN_QUOTA_MB = 10
+
+_MAX_BYTES = 1 << 16
+_AMPLIFIERS = ("cyton:", "brainflow:", "lsl:")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Each field is a key of the file and a flag of ``run``."""
+
+    source: str | None = None
+    channels: tuple[str, ...] | None = None
+    mains: int | None = None
+    units: str | None = None
+    realtime: bool = False
+    bundle: str | None = None
+    alert_unvalidated: bool = False
+    engine: str | None = None
+    threads: int = 1
+    precision: str | None = None
+    links: tuple[str, ...] = ()
+    sound_on_seizures: bool = False
+    state: Path | None = None
+    quota_mb: float = 8000
+
+    @property
+    def uses_amplifier(self) -> bool:
+        return _is_amplifier(self.source or "")
+
+    @property
+    def uses_bluetooth(self) -> bool:
+        return "ble" in self._link_kinds
+
+    @property
+    def uses_gpio(self) -> bool:
+        return "gpio" in self._link_kinds
+
+    @property
+    def may_use_network(self) -> bool:
+        """LSL and BrainFlow can, and so can whatever an alarm command does."""
+        source = (self.source or "").lower()
+        return source.startswith(("lsl:", "brainflow:")) or "command" in self._link_kinds
+
+    @property
+    def _link_kinds(self) -> set[str]:
+        return {link.partition(":")[0].strip().lower() for link in self.links}
+
+
+def load_config(path: Path) -> Config:
+    """Read and check the file. Relative paths in it start from its own folder."""
+    table = _parse(path)
+    version = table.pop("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION or isinstance(version, bool):
+        raise InputError(
+            f"{path}: key 'version' is {version!r}, and this release reads {FORMAT_VERSION}: "
+            "upgrade seizure-advisor"
+        )
+    values = {}
+    for key, value in table.items():
+        if key not in _CHECKS:
+            raise InputError(f"{path}: unknown key {key!r}: {_suggestion(key, value)}")
+        try:
+            values[key] = checked(key, value)
+        except InputError as error:
+            raise InputError(f"{path}: key {key!r}: {error}") from None
+    folder = path.absolute().parent
+    for key in ("source", "bundle", "state"):
+        text = values.get(key)
+        is_name = key != "state" and (text == DEMO or _is_amplifier(text or ""))
+        if text is not None and not is_name:
+            if text.startswith("~"):  # It would mean another folder under sudo, and in a service.
+                raise InputError(f"{path}: key {key!r}: write the home folder in full, not as ~")
+            values[key] = folder / text if key == "state" else str(folder / text)
+    return Config(**values)
+
+
+def checked(key: str, value: Any) -> Any:
+    """The value as `Config` holds it. The error does not name the key."""
+    return _CHECKS[key](value)
+
+
+def _is_amplifier(source: str) -> bool:
+    return source.lower().startswith(_AMPLIFIERS)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    from device_runtime.recordings.text import decode_text
+
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
+
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the configuration {path}: {error.strerror}") from error
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is too large to be a configuration: name the TOML file")
+    text = decode_text(data)
+    try:
+        table: dict[str, Any] = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {_located(str(error), text)}") from None
+    # A comment may be in any code page. A wrong guess in a value would name another file.
+    if not repr(table).isascii() and text != decode_text(data, "utf-8"):
+        raise InputError(f"{path} has accents that are not Unicode: save it as UTF-8")
+    return table
+
+
+def _located(message: str, text: str) -> str:
+    """Add the line itself, which shows the key."""
+    number = message.rpartition("(at line ")[2].partition(",")[0]
+    lines = text.rstrip("\n").split("\n")
+    line = lines[min(int(number), len(lines)) - 1] if number.isdecimal() else lines[-1]
+    return f'{message} in {line.strip()[:80]!r}: write key = "text", in straight quotes'
+
+
+def _suggestion(key: str, value: object) -> str:
+    from difflib import get_close_matches
+
+    if isinstance(value, dict):
+        return "the file has no sections, so remove that heading"
+    close = get_close_matches(key.lower().replace("-", "_"), list(_CHECKS), n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(_CHECKS)}"
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise InputError(f"expected text in quotes, not {value!r}")
+    return value.strip()
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list):
+        raise InputError(f'expected a list such as ["A", "B"], not {value!r}')
+    return tuple(map(_text, value))
+
+
+def _channels(value: Any) -> tuple[str, ...]:
+    names = _texts(value.split(",") if isinstance(value, str) else value)
+    if not names:
+        raise InputError("name at least one channel, or leave it out")
+    return names
+
+
+def _links(value: Any) -> tuple[str, ...]:
+    links = _texts([value] if isinstance(value, str) else value)
+    if links:
+        from firmware_bridge import parse_link
+
+        for link in links:
+            parse_link(link)
+    return links
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"expected true or false without quotes, not {value!r}")
+    return value
+
+
+def _units(value: Any) -> str:
+    from device_runtime.recordings.units import microvolts_per
+
+    if microvolts_per(_text(value)) is None:
+        raise InputError(f"expected nV, uV, mV or V, not {value!r}")
+    return _text(value)
+
+
+def _choice(choices: Sequence[Any]) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        word = value.strip().lower() if isinstance(value, str) else value
+        if word not in choices:
+            raise InputError(f"expected {' or '.join(map(repr, choices))}, not {value!r}")
+        return choices[choices.index(word)]
+
+    return check
+
+
+def _threads(value: Any) -> int:
+    if type(value) is not int or not 1 <= value <= 64:
+        raise InputError(f"expected a whole number from 1 to 64, not {value!r}")
+    return value
+
+
+def _quota(value: Any) -> float:
+    if type(value) not in (int, float) or not MIN_QUOTA_MB <= value < 1e9:
+        raise InputError(f"expected a number of megabytes from {MIN_QUOTA_MB} up, not {value!r}")
+    return float(value)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "source": _text,
+    "channels": _channels,
+    "mains": _choice((50, 60)),
+    "units": _units,
+    "realtime": _flag,
+    "bundle": _text,
+    "alert_unvalidated": _flag,
+    "engine": _choice(ENGINES),
+    "threads": _threads,
+    "precision": _choice(PRECISIONS),
+    "links": _links,
+    "sound_on_seizures": _flag,
+    "state": _text,
+    "quota_mb": _quota,
+}

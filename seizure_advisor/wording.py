@@ -1,0 +1,112 @@
+"""Journal entries, times and sizes in plain words, for every command that shows them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_FAULTS = {
+    "gap": "no samples",
+    "nan": "missing values",
+    "flat": "flat signal",
+    "railed": "railed signal",
+    "peak": "extreme peaks",
+    "pop": "electrode pops",
+    "engine": "engine failure",
+    "bundle": "bundle refused",
+    "storage": "cannot write to disk",
+    "journal": "damaged journal",
+    "overrun": "fell behind",
+    "link": "link failure",
+    "advertising": "Bluetooth cannot advertise",
+}
+_BAR_CELLS = 20
+
+
+def printable(text: str) -> str:
+    """Text from a file or a user, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def elapsed(seconds: float) -> str:
+    """``1:02:03``."""
+    minutes, second = divmod(int(max(seconds, 0)), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
+
+
+def span(seconds: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def bar(share: float) -> str:
+    cells = round(share * _BAR_CELLS)
+    return f"[{'#' * cells}{'.' * (_BAR_CELLS - cells)}]"
+
+
+def fault_name(fault: Mapping[str, Any]) -> str:
+    where = f" on {', '.join(fault['channels'])}" if fault.get("channels") else ""
+    return printable(f"{_FAULTS.get(fault['code'], fault['code'])}{where}")
+
+
+def describe(entry: Mapping[str, Any]) -> str:
+    """One entry, without its time."""
+    return printable(_describe(entry))
+
+
+def _describe(entry: Mapping[str, Any]) -> str:
+    match entry["type"]:
+        case "window":
+            power = entry["firing_power"]
+            signal = "" if entry["usable"] else "  signal unusable"
+            return f"risk {entry['risk']:<8}  firing power {bar(power)} {power:4.0%}{signal}"
+        case "alarm":
+            earliest, latest = span(entry["sph_s"]), span(entry["sph_s"] + entry["sop_s"])
+            claim = f"a seizure is expected in {earliest} to {latest}"
+            if entry["shadow"]:
+                return f"shadow alarm {entry['id']}, nobody is alerted: {claim}"
+            return f"ALARM {entry['id']}: {claim}"
+        case "fault":
+            state = "FAULT" if entry["active"] else "fault cleared"
+            return f"{state}: {fault_name(entry)}" + (f" ({d})" if (d := entry["detail"]) else "")
+        case "seizure":
+            return "the detector marked a possible seizure"
+        case "reported":
+            return "a seizure was reported from the phone"
+        case "acknowledged":
+            what = (
+                f"alarm {entry['id']}" if entry["kind"] == "alarm" else f"a {entry['kind']} alert"
+            )
+            how = "had expired when it was delivered" if entry["late"] else "was acknowledged"
+            return f"{what} {how} ({entry['link']})"
+        case "muted":
+            return f"muted for {span(entry['duration_s'])}" if entry["duration_s"] else "unmuted"
+        case "diary":
+            return f"diary entry {entry['id']} is {entry['status']}"
+        case "bundle":
+            return bundle_state(entry)
+        case "start" if entry["downtime_s"] is not None:
+            least = "" if entry["downtime_exact"] else "at least "
+            return f"restarted on {entry['source']} after {least}{span(entry['downtime_s'])} down"
+        case "start":
+            return f"started on {entry['source']}"
+        case "stop":
+            return "stopped"
+        case "clock":
+            return f"time of day taken from the {entry['source']}"
+    return str(entry["type"])
+
+
+def bundle_state(bundle: Mapping[str, Any]) -> str:
+    if bundle["id"] is None:
+        return "no bundle, so risk stays unknown and no alarm can fire"
+    if bundle["validated"]:
+        patient = " on a simulated patient" if bundle["simulated"] else ""
+        return f"bundle {bundle['id']}, validated{patient}"
+    if bundle["alerts"]:
+        return f"bundle {bundle['id']}, NOT validated, alerting by override"
+    return f"bundle {bundle['id']}, not validated: its alarms are logged and alert nobody"

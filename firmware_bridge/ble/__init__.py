@@ -1,0 +1,5 @@
+"""Bluetooth Low Energy, through BlueZ."""
+
+from firmware_bridge.ble.admin import Bond, check_bluetooth, list_bonds, remove_bonds
+
+__all__ = ["Bond", "check_bluetooth", "list_bonds", "remove_bonds"]

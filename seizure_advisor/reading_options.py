@@ -1,6 +1,7 @@
 """The flags that every command which reads a recording shares."""
 
 import argparse
+from pathlib import Path
 
 from device_runtime.recordings.options import DATE_ORDERS, FILE_ORDERS, STRAY_SEIZURES, ReadOptions
 
@@ -10,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rate", type=float, metavar="HZ", help="sampling rate of a plain table")
     group.add_argument("--units", metavar="UNIT", help="nV, uV, mV or V, whatever the file says")
     group.add_argument("--mains", type=int, choices=(50, 60), help="default: detect it")
+    group.add_argument("--diary", type=Path, metavar="FILE", help="a table of seizure times")
     group.add_argument("--timezone", metavar="ZONE", help="of clock times, such as Europe/Rome")
     group.add_argument("--date-order", choices=DATE_ORDERS, help="of a date such as 03/04/2025")
     group.add_argument("--encoding", help="of text files that are not Unicode, such as cp1251")
@@ -45,6 +47,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         timezone=args.timezone,
         date_order=args.date_order,
         encoding=args.encoding,
+        diary=args.diary,
         order=args.order,
         stray_seizures=args.stray_seizures,
     )

@@ -1,5 +1,6 @@
 """Recordings and patient folders in, EDF+ out. See docs/input-formats.md."""
 
+from device_runtime.recordings.cleaned_copy import write_cleaned_copy
 from device_runtime.recordings.edf_writer import EdfSignal, EdfWriter
 from device_runtime.recordings.events_file import events_path, write_events
 from device_runtime.recordings.model import Annotation, Gap, Seizure, lead_seizures
@@ -18,5 +19,6 @@ __all__ = [
     "events_path",
     "lead_seizures",
     "open_recording",
+    "write_cleaned_copy",
     "write_events",
 ]

@@ -94,7 +94,7 @@ def read_header(path: Path) -> EdfHeader:
             raise RecordingError(f"{path} ends within its header: copy it again")
         signals = _signals(path, file.read(BYTES_PER_PART * signal_count), signal_count)
     if all(signal.is_annotations for signal in signals):
-        raise RecordingError(f"{path} holds only annotations: give the file with the signals")
+        raise EmptyRecordingError(f"{path} holds only annotations: give the file with the signals")
     if not 1e-6 <= _number(record_s) <= 1e7:
         raise RecordingError(f"{path} has records of {record_s!r} seconds: export it again")
     sample_bytes = 3 if fixed[:1] == b"\xff" else 2

@@ -1,47 +1,64 @@
 """Open a recording or a patient folder."""
 
-import csv
+from functools import partial
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.edf import EdfFile
-from device_runtime.recordings.events_file import events_path
-from device_runtime.recordings.model import Part, Seizure
+from device_runtime.recordings.edf_header import BYTES_PER_PART, looks_like_edf
+from device_runtime.recordings.folder import EDF_SUFFIXES, survey
+from device_runtime.recordings.model import EmptyRecordingError, SignalFile
 from device_runtime.recordings.options import ReadOptions
+from device_runtime.recordings.ordering import lay_out
 from device_runtime.recordings.probe import check_units
 from device_runtime.recordings.recording import Recording
+from device_runtime.recordings.seizures.lists import is_seizure_list, recording_key
+from device_runtime.recordings.seizures.placing import find_seizures
+from device_runtime.recordings.table import TableFile
 
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    """Open a file, or a patient folder as one stream with gaps between its files."""
+    """Open a file, or a patient folder as one stream with gaps between its files.
+
+    Raises:
+        RecordingError: It cannot be read without guessing. The message names what settles it.
+    """
     path, options = Path(path), options or ReadOptions()
-    paths = sorted(path.glob("*.[eEbB][dD][fF]")) if path.is_dir() else [path]
-    if not path.exists() or not paths:
-        raise RecordingError(f"there is no recording at {path}: check the path")
-    files = [EdfFile(found, options) for found in paths]
-    for file in files:
-        check_units(file, options.units is not None)
-    files.sort(key=lambda file: str(file.info.start))
-    first = files[0].info.start
-    parts = [
-        Part(
-            f, (f.info.start - first).total_seconds() if first and f.info.start else 0, f.info.start
+    try:
+        contents = survey(path, options.diary)
+        files = []
+        for found in contents.recordings:
+            try:
+                files.append(_open_file(found, options))
+            except EmptyRecordingError as error:
+                if found == contents.recordings[-1] and not files:
+                    raise
+                contents.notes.append(f"{error}; it is left out")
+                if own := contents.sidecars.pop(recording_key(found), None):
+                    contents.orphans.append(own)
+        parts = lay_out(files, contents.scans, options, contents.notes)
+        seizures = partial(find_seizures, contents=contents, options=options)
+        recording = Recording(path, parts, options, seizures)
+    except OSError as error:
+        raise RecordingError(f"cannot read {error.filename or path}: {error.strerror}") from error
+    for note in contents.notes:
+        recording.note(note)
+    return recording
+
+
+def _open_file(path: Path, options: ReadOptions) -> SignalFile:
+    with path.open("rb") as raw:
+        head = raw.read(BYTES_PER_PART)
+    file: SignalFile
+    if not head:
+        raise EmptyRecordingError(f"{path} is empty: copy or record it again")
+    if looks_like_edf(head) or path.suffix.lower() in EDF_SUFFIXES:
+        file = EdfFile(path, options)
+    elif is_seizure_list(path, options):
+        raise RecordingError(
+            f"{path} lists seizures and holds no EEG: name the recording or its folder"
         )
-        for f in files
-    ]
-    for before, after in zip(parts, parts[1:], strict=False):
-        if after.start_s < before.end_s - 2:
-            raise RecordingError(f"{before.file.path} and {after.file.path} overlap in time")
-    return Recording(path, parts, options, _seizures)
-
-
-def _seizures(recording: Recording) -> list[Seizure]:
-    found = []
-    for part in recording.parts:
-        if (path := events_path(part.file.path)).exists():
-            for row in csv.DictReader(path.read_text().splitlines(), delimiter="\t"):
-                if row["eventType"].startswith("sz"):
-                    found.append(
-                        Seizure(part.start_s + float(row["onset"]), float(row["duration"]))
-                    )
-    return sorted(found)
+    else:
+        file = TableFile(path, options)
+    check_units(file, options.units is not None)
+    return file

@@ -3,6 +3,7 @@
 import codecs
 from dataclasses import dataclass
 from datetime import timezone, tzinfo
+from pathlib import Path
 
 from device_runtime.errors import InputError
 from device_runtime.recordings.limits import MAX_FILE_RATE_HZ
@@ -25,6 +26,7 @@ class ReadOptions:
         timezone: Where the clock times were read, such as ``Europe/Rome``.
         date_order: ``dmy`` or ``mdy``, for a date such as 03/04/2025.
         encoding: Of text files that are neither UTF-8 nor marked.
+        diary: A list of seizures to read, instead of the folder's diaries and summaries.
         order: ``name`` ignores the files' dates: each starts at its clock time, on the first
             day on which it follows the file named before it.
         stray_seizures: ``keep`` or ``drop`` a seizure that starts outside its recording.
@@ -37,6 +39,7 @@ class ReadOptions:
     timezone: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    diary: Path | None = None
     order: str = "time"
     stray_seizures: str = "refuse"
 

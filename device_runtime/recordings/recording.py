@@ -91,7 +91,10 @@ class Recording:
     @cached_property
     def seizures(self) -> list[Seizure]:
         """In order. They are read on first use, which raises if their times cannot be trusted."""
-        return self._find_seizures(self)
+        try:
+            return self._find_seizures(self)
+        except OSError as error:
+            raise RecordingError(f"cannot read {error.filename}: {error.strerror}") from error
 
     def blocks(self) -> Iterator[Block]:
         """Yield the samples, up to 30 s at a time. Each call starts from the beginning."""

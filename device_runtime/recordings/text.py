@@ -1,6 +1,16 @@
-"""Bytes to text, and text to numbers, as editors and spreadsheets save them."""
+"""Bytes to text, and text to cells, as editors and spreadsheets save them."""
 
 import codecs
+import csv
+import re
+import unicodedata
+from pathlib import Path
+
+from device_runtime.errors import RecordingError
+from device_runtime.recordings.limits import MAX_ANNOTATION_BYTES, MAX_LINE_CHARACTERS
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+"""In order of preference. A space stands for any run of white space."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -9,17 +19,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = dict.fromkeys((0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF))
 
 
 def detect_encoding(head: bytes, given: str | None = None) -> str:
-    """The encoding of a file that starts with ``head``: as marked, else as given, else by trial."""
+    """The encoding of a file that starts with ``head``: as marked, else as given, else by trial.
+
+    The last resort is Windows-1252. Numbers, times and column names read the same in any
+    code page, so a wrong guess spoils only free text.
+    """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     if given:
         return given
     even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-    if max(even, odd) > len(head[:400]) / 4:
+    if abs(even - odd) > len(head[:400]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -32,3 +48,57 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     """Text with ``\\n`` line ends. What cannot be decoded becomes U+FFFD."""
     text = data.decode(detect_encoding(data, encoding), "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def refuse_workbook(path: Path, head: bytes) -> None:
+    if head.startswith(_WORKBOOKS):
+        raise RecordingError(
+            f"{path} is a workbook or an archive: save the sheet as CSV, or unpack it"
+        )
+
+
+def read_bounded(path: Path) -> bytes:
+    """A whole list of seizures."""
+    if path.stat().st_size > MAX_ANNOTATION_BYTES:
+        raise RecordingError(
+            f"{path} is over the limit of {MAX_ANNOTATION_BYTES >> 20} MB for a list of seizures: "
+            "keep only the seizures in it"
+        )
+    return path.read_bytes()
+
+
+def read_lines(path: Path, encoding: str | None) -> list[str]:
+    """The lines of a list of seizures."""
+    data = read_bounded(path)
+    refuse_workbook(path, data)
+    lines = decode_text(data, encoding).replace("\0", "").split("\n")
+    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
+        raise RecordingError(
+            f"{path} has a line of over {MAX_LINE_CHARACTERS} characters: is it the right file?"
+        )
+    return lines
+
+
+def clean(cell: str) -> str:
+    """A cell without the padding, odd spaces and text markers that spreadsheets add."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.translate(_INVISIBLE).strip()
+    return (cell[1:] if cell.startswith('="') else cell).strip("\"' \t")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cleaned cells of one line."""
+    cells = line.split(None if delimiter == " " else delimiter)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line.strip("\n")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+    return [clean(cell) for cell in cells]
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """``Duration (min)`` gives ``Duration`` and ``min``."""
+    match = re.fullmatch(r"(.{1,80}?)\s*[(\[]\s*(?:in )?([^()\[\]]{1,20})[)\]]", heading)
+    return (match[1], match[2].strip()) if match else (heading, "")

@@ -1,0 +1,156 @@
+"""Which files belong to a recording or a patient folder."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from device_runtime.errors import RecordingError
+from device_runtime.recordings.limits import MAX_FILES
+from device_runtime.recordings.seizures.lists import is_shared_list, recording_key, sidecar_of
+
+EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
+_SKIPPED_FOLDERS = ("derivatives", "sourcedata", "code", "__MACOSX")
+_DESCRIPTIVE = re.compile(
+    r"(?:.*_)?(?:channels|electrodes|scans|sessions|participants|readme|licen[cs]e|sha256sums|notes"
+    r"|records|changes|subject.info)"
+)
+_PATIENT = re.compile(r"sub-[a-z0-9]+(?=_)|chb\d\d|pn\d\d(?!\d)")
+
+
+@dataclass
+class Contents:
+    """The files that `open_recording` will read.
+
+    Attributes:
+        has_siblings: One file was named, and its folder holds other recordings.
+        sidecars: The list of one recording's seizures, by `recording_key`.
+        orphans: Such lists whose recording is not there.
+        shared_lists: Diaries, and lists that cover many recordings.
+        scans: BIDS tables of when each recording was made.
+    """
+
+    is_folder: bool
+    recordings: list[Path]
+    has_siblings: bool = False
+    sidecars: dict[str, Path] = field(default_factory=dict)
+    orphans: list[Path] = field(default_factory=list)
+    shared_lists: list[Path] = field(default_factory=list)
+    scans: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def natural_key(path: Path) -> list[tuple[int, str]]:
+    """Sorts run-2 before run-10."""
+    parts = re.findall(r"([0-9]{0,18})([^0-9]*)", str(path.with_suffix("")).casefold())
+    return [(int(digits or -1), text) for digits, text in parts]
+
+
+def survey(path: Path, diary: Path | None) -> Contents:
+    if not path.exists():
+        raise RecordingError(f"there is no recording at {path}: check the path")
+    if not (path.is_dir() or path.is_file()):
+        raise RecordingError(f"{path} is a pipe or a device: save the recording to a file first")
+    if diary is not None and not diary.is_file():
+        raise RecordingError(f"there is no diary at {diary}: check --diary")
+    if path.is_dir():
+        files = sorted(_walk(path), key=natural_key)
+        contents = Contents(True, _recordings(path, files, diary))
+    else:
+        files = sorted(_beside(path), key=natural_key)
+        siblings = any(f.suffix.lower() == path.suffix.lower() and not _is_list(f) for f in files)
+        contents = Contents(False, [path], siblings)
+    keys = {recording_key(recording) for recording in contents.recordings}
+    sidecars = [(found, file) for file in files if (found := sidecar_of(file))]
+    for (key, _), file in sorted(sidecars, key=lambda pair: pair[0][1]):
+        if key in keys:
+            contents.sidecars.setdefault(key, file)
+        elif contents.is_folder:
+            contents.orphans.append(file)
+    recordings = set(contents.recordings)
+    named = [file for file in files if is_shared_list(file) and file not in recordings]
+    # A workbook that has been saved as text beside itself is not a second list.
+    saved = {file.with_suffix("") for file in named if file.suffix.lower() in _TEXT_SUFFIXES}
+    named = [
+        f for f in named if f.suffix.lower() in _TEXT_SUFFIXES or f.with_suffix("") not in saved
+    ]
+    contents.shared_lists = [diary] if diary else named
+    folder = (path if contents.is_folder else path.parent).absolute()
+    above = (
+        found
+        for up in (folder, *folder.parents[:2])
+        if up.name.startswith(("sub-", "ses-"))
+        for found in up.glob("*_scans.tsv")
+    )
+    contents.scans = sorted(
+        {*(f.absolute() for f in files if f.name.endswith("_scans.tsv")), *above}
+    )
+    unread = [
+        file.name
+        for file in files
+        if file.parent == path and file.suffix.lower() in (*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES)
+        and file not in recordings and not _is_list(file) and not _DESCRIPTIVE.fullmatch(file.stem.casefold())
+    ]  # fmt: skip
+    if unread and diary is None and not (contents.sidecars or named):
+        contents.notes.append(
+            f"{', '.join(unread[:5])}: not read (name a list of seizures with --diary)"
+        )
+    return contents
+
+
+def _is_list(path: Path) -> bool:
+    return sidecar_of(path) is not None or is_shared_list(path)
+
+
+def _visible(name: str) -> bool:
+    return not name.startswith((".", "~$"))
+
+
+def _beside(path: Path) -> Iterator[Path]:
+    with os.scandir(path.parent) as entries:
+        for entry in entries:
+            if _visible(entry.name) and entry.name != path.name and entry.is_file():
+                yield path.with_name(entry.name)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise error  # A folder that is passed over may hold seizures.
+
+    count = 0
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if _visible(name) and name not in _SKIPPED_FOLDERS]
+        count += len(names) + 1
+        if count > 4 * MAX_FILES:
+            raise RecordingError(
+                f"{folder} is over the limit of {4 * MAX_FILES} files: name one patient's folder"
+            )
+        for file in (Path(parent, name) for name in names if _visible(name)):
+            if file.is_file() or not file.exists():  # A broken link must be reported.
+                yield file
+
+
+def _recordings(folder: Path, files: list[Path], diary: Path | None) -> list[Path]:
+    found = [file for file in files if file.suffix.lower() in EDF_SUFFIXES] or [
+        file
+        for file in files
+        if file.suffix.lower() in _TEXT_SUFFIXES
+        and not (_is_list(file) or _DESCRIPTIVE.fullmatch(file.stem.casefold()))
+        and not (diary and file.resolve() == diary.resolve())
+    ]
+    if not found:
+        raise RecordingError(
+            f"{folder} holds no recording (.edf, .bdf, .csv or .txt): check the path"
+        )
+    if len(found) > MAX_FILES:
+        raise RecordingError(f"{folder} is over the limit of {MAX_FILES} recordings: split it")
+    patients = sorted({m[0] for file in found if (m := _PATIENT.match(file.name.casefold()))})
+    if len(patients) > 1:
+        raise RecordingError(
+            f"{folder} holds several patients ({', '.join(patients[:4])}): name one patient's folder"
+        )
+    return found

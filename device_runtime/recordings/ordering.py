@@ -1,0 +1,140 @@
+"""Put a patient's files on one time line."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+from device_runtime.errors import RecordingError
+from device_runtime.recordings import clock
+from device_runtime.recordings.limits import MAX_SPAN_S
+from device_runtime.recordings.model import Part, SignalFile
+from device_runtime.recordings.options import ReadOptions
+from device_runtime.recordings.text import read_lines, split_cells
+
+OVERLAP_S = 2.0
+"""Headers give whole seconds, so files may seem to overlap by this much. The later one is trimmed."""
+
+_BY_NAME = "give --order name to take the files in the order of their names"
+
+
+def lay_out(
+    files: Sequence[SignalFile], scans: Sequence[Path], options: ReadOptions, notes: list[str]
+) -> list[Part]:
+    """``files`` are in the order of their names. Whatever is odd is added to ``notes``."""
+    acquired = {path: start for table in scans for path, start in _read_scans(table, options)}
+    starts = [acquired.get(file.path.absolute(), file.info.start) for file in files]
+    if len(files) > 1 and options.order == "name":
+        notes.append(
+            "the files are in the order of their names, so the days between them are not known"
+        )
+        parts = _by_name(files, starts)
+    elif len(files) == 1 and starts[0] is None:
+        parts = [Part(files[0], 0.0, None)]
+    else:
+        dated = [(file, start) for file, start in zip(files, starts, strict=True) if start]
+        if len(dated) < len(files):
+            raise RecordingError(f"{files[starts.index(None)].path} has no start time: {_BY_NAME}")
+        _check_placeholders(dated, notes)
+        parts = _by_time(dated, options, notes)
+    if parts[-1].end_s > MAX_SPAN_S:
+        raise RecordingError(
+            f"{parts[-1].file.path} ends over ten years after {parts[0].file.path.name} starts: "
+            f"correct their dates, or {_BY_NAME}"
+        )
+    return parts
+
+
+def _check_placeholders(dated: Sequence[tuple[SignalFile, datetime]], notes: list[str]) -> None:
+    days = {start.date() for _, start in dated}
+    # Anonymisers write the first of January, and EDF's own "unknown" is that day in 1985.
+    blank = [
+        day
+        for day in days
+        if (day.month, day.day) == (1, 1) and (day.year == 1985 or len(days) == 1)
+    ]
+    if len(dated) == 1 or not blank:
+        return
+    if len(days) == 1 and any(
+        a >= b for a, b in pairwise(s.replace(tzinfo=None) for _, s in dated)
+    ):
+        raise RecordingError(
+            f"every file in {dated[0][0].path.parent} is dated {blank[0]}, a placeholder, and their "
+            f"times do not follow their names: correct the dates, or {_BY_NAME}"
+        )
+    notes.append(
+        f"{blank[0]} may be a placeholder date, so the days between the files may be wrong"
+    )
+
+
+def _by_time(
+    dated: Sequence[tuple[SignalFile, datetime]], options: ReadOptions, notes: list[str]
+) -> list[Part]:
+    zone = options.zone()
+    if zone is None and len({start.tzinfo is None for _, start in dated}) > 1:
+        raise RecordingError(
+            f"some files in {dated[0][0].path.parent} start in UTC and others in local time: give --timezone"
+        )
+    placed: list[tuple[datetime, SignalFile]] = []
+    for file, start in dated:
+        found = clock.readings(start, zone)
+        if len(found) > 1 and placed:
+            # In the hour that autumn repeats, a file follows the one that is named before it.
+            free = placed[-1][0] + timedelta(seconds=_length_s(placed[-1][1]) - OVERLAP_S)
+            found = [reading for reading in found if reading >= free][:1] or found
+        if len(found) != 1:
+            raise RecordingError(
+                f"{file.path} starts at {start}, which came {'twice' if found else 'never'} in {zone} "
+                "as the clocks changed: give --timezone UTC if the recorder's clock did not change"
+            )
+        placed.append((found[0], file))
+    placed.sort(key=lambda pair: pair[0])
+    first = placed[0][0]
+    parts = [Part(file, (start - first).total_seconds(), start) for start, file in placed]
+    change = None
+    if first.tzinfo is None and len(parts) > 1:
+        change = clock.clocks_may_change(
+            first, placed[-1][0] + timedelta(seconds=min(_length_s(placed[-1][1]), MAX_SPAN_S))
+        )
+    for before, after in pairwise(parts):
+        overlap_s = min(before.end_s, after.end_s) - after.start_s
+        if before.end_s - after.start_s > OVERLAP_S or before.start_s == after.start_s:
+            zone_hint = f"give --timezone if the clocks changed on {change}, " if change else ""
+            raise RecordingError(
+                f"{before.file.path} and {after.file.path.name} overlap by {overlap_s:g} s, from "
+                f"{after.start}: remove a copy, {zone_hint}or, if the dates are placeholders, {_BY_NAME}"
+            )
+    if change:
+        notes.append(f"if the recorder's clock changed on {change}, give --timezone")
+    return parts
+
+
+def _by_name(files: Sequence[SignalFile], starts: Sequence[datetime | None]) -> list[Part]:
+    times_s = [clock.time_of_day_s(start) if start else 0.0 for start in starts]
+    parts = [Part(files[0], 0.0, starts[0])]
+    for file, time_s in zip(files[1:], times_s[1:], strict=True):
+        free_s = max(parts[-1].end_s - OVERLAP_S, parts[-1].start_s + 1e-3)
+        start_s = free_s + (time_s - times_s[0] - free_s) % clock.DAY_S
+        parts.append(Part(file, round(start_s, 6), None))
+    return parts
+
+
+def _length_s(file: SignalFile) -> float:
+    return file.runs[-1].end / file.info.rate_hz
+
+
+def _read_scans(path: Path, options: ReadOptions) -> list[tuple[Path, datetime]]:
+    """BIDS keeps the real start times here, and often placeholders in the headers."""
+    rows = [split_cells(line, "\t") for line in read_lines(path, options.encoding)]
+    found = []
+    for number, cells in enumerate(rows[1:], 2):
+        row = dict(zip(map(str.lower, rows[0]), cells, strict=False))
+        if row.get("filename") and row.get("acq_time", "").lower() not in ("", "n/a"):
+            try:
+                day, time_text = clock.split_date(row["acq_time"], options.date_order)
+                if day is None:
+                    raise ValueError("acq_time has no date; write it like 2025-03-31T21:05:30")
+                found.append((path.parent / row["filename"], clock.combine(day, time_text)))
+            except ValueError as error:
+                raise RecordingError(f"{path}, line {number}: {error}") from None
+    return found

@@ -1,0 +1,1 @@
+"""Seizure times, from wherever a dataset or a patient keeps them."""

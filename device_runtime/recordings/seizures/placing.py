@@ -1,0 +1,269 @@
+"""Gather a recording's seizures from all its lists, and put them on its time line."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+
+from device_runtime.errors import RecordingError
+from device_runtime.recordings import clock
+from device_runtime.recordings.folder import Contents
+from device_runtime.recordings.model import Part, Seizure
+from device_runtime.recordings.options import ReadOptions
+from device_runtime.recordings.recording import Recording
+from device_runtime.recordings.seizures.embedded import read_embedded
+from device_runtime.recordings.seizures.entries import Entry, SeizureList
+from device_runtime.recordings.seizures.lists import read_list, recording_key
+
+_SAME_SEIZURE_S = 120
+"""A diary's entry this near to a seizure that is marked in the EEG is that seizure."""
+_SLACK_S = 1.0
+
+
+def find_seizures(recording: Recording, contents: Contents, options: ReadOptions) -> list[Seizure]:
+    """Each file's come from its own list, else the patient's, else its annotations. Diaries add."""
+    return _Placer(recording, contents, options).seizures()
+
+
+class _Placer:
+    def __init__(self, recording: Recording, contents: Contents, options: ReadOptions) -> None:
+        self._recording = recording
+        self._contents = contents
+        self._options = options
+        self._note = recording.note
+        self._by_name: dict[str, list[Part]] = {}
+        for part in recording.parts:
+            self._by_name.setdefault(_spelling(part.file.path.name), []).append(part)
+
+    def seizures(self) -> list[Seizure]:
+        shared = [
+            self._noted(read_list(path, self._options)) for path in self._contents.shared_lists
+        ]
+        listed: dict[Path, list[tuple[Entry, float | None]]] = {}
+        for source in shared:
+            self._assign(source, listed)
+        marked = []
+        for part in self._recording.parts:
+            path = part.file.path
+            own = self._contents.sidecars.get(recording_key(path))
+            if path in listed and (own is None or own.suffix.lower() == ".seizures"):
+                entries = listed[path]
+            else:
+                source = read_list(own, self._options) if own else read_embedded(part.file)
+                entries = [(entry, None) for entry in self._noted(source).entries]
+            for entry, listed_start_s in entries:
+                marked += self._in_file(entry, part, listed_start_s)
+        for path in self._contents.orphans:
+            if count := len(read_list(path, self._options).entries):
+                self._note(f"{path.name} has no recording, so its {count} seizures are not used")
+        marked = self._merged(marked)
+        diaries = [s for source in shared for s in self._from_diary(source, marked)]
+        return self._merged(marked + diaries)
+
+    def _noted(self, source: SeizureList) -> SeizureList:
+        for note in source.notes:
+            self._note(note)
+        return source
+
+    def _assign(
+        self, source: SeizureList, listed: dict[Path, list[tuple[Entry, float | None]]]
+    ) -> None:
+        """Give each recording that a patient's list names its entries."""
+        named = {id(p) for name in source.files for p in self._by_name.get(_spelling(name), ())}
+        unnamed = [part for part in self._recording.parts if id(part) not in named]
+        parts = {name: self._match(source, name, unnamed) for name in source.files}
+        for part in filter(None, parts.values()):
+            listed.setdefault(part.file.path, [])
+        absent = set()
+        for entry in source.entries:
+            if entry.file is not None and (part := parts[entry.file]):
+                listed[part.file.path].append((entry, source.files[entry.file]))
+            elif entry.file is not None:
+                absent.add(entry.file)
+        if absent and self._contents.is_folder:
+            self._note(
+                f"{source.path.name} lists seizures in {', '.join(sorted(absent))}, which are not "
+                "here; those seizures are not used"
+            )
+        unlisted = [part.file.path.name for part in unnamed if part.file.path not in listed]
+        if unlisted and any(start is not None for start in source.files.values()):
+            self._note(f"{source.path.name} does not mention {', '.join(unlisted)}")
+
+    def _match(self, source: SeizureList, name: str, unnamed: list[Part]) -> Part | None:
+        listed_s = source.files[name]
+        found = self._by_name.get(_spelling(name), [])
+        if not found and listed_s is not None:  # A mistyped name: the start time tells the file.
+            found = [part for part in unnamed if _apart_s(part, listed_s) == 0]
+        if len(found) > 1:
+            raise RecordingError(
+                f"{source.path} names {name}, which fits several files: rename them"
+            )
+        if not found:
+            return None
+        part = found[0]
+        if Path(name).stem.casefold() != part.file.path.stem.casefold():
+            self._note(
+                f"{source.path.name} names {name}, which is taken to be {part.file.path.name}"
+            )
+        if listed_s is not None and (_apart_s(part, listed_s) or 0) > _SLACK_S:
+            self._note(
+                f"{part.file.path.name} starts at {part.file.info.start:%H:%M:%S} by its header, "
+                f"which is used, but at {timedelta(seconds=listed_s)} by {source.path.name}"
+            )
+        return part
+
+    def _in_file(self, entry: Entry, part: Part, listed_start_s: float | None) -> list[Seizure]:
+        length_s, name = part.end_s - part.start_s, part.file.path.name
+        if entry.clock_s is not None:
+            start = part.file.info.start
+            header_s = clock.time_of_day_s(start) if start else None
+            if listed_start_s is not None and not header_s:  # Midnight is a placeholder.
+                header_s = listed_start_s
+            if header_s is None:
+                raise RecordingError(
+                    f"{entry.where}: {name} has no start time: give the onset in seconds"
+                )
+            onset_s = (entry.clock_s - header_s) % clock.DAY_S
+            if onset_s + clock.DAY_S <= length_s:
+                raise RecordingError(
+                    f"{entry.where}: that time comes twice in {name}: give it in seconds"
+                )
+        else:
+            onset_s = self._since(part, entry) if entry.onset_s is None else entry.onset_s
+        if not -_SLACK_S <= onset_s <= length_s:
+            problem = f"{entry.where}: the seizure at {onset_s:g} s is outside {name}, which lasts {length_s:g} s"
+            if self._options.stray_seizures == "refuse" or not abs(onset_s) < 1e9:
+                raise RecordingError(
+                    f"{problem}: correct it, or give --stray-seizures keep or drop"
+                )
+            self._note(
+                f"{problem}; it is {'kept' if self._options.stray_seizures == 'keep' else 'dropped'}"
+            )
+            if self._options.stray_seizures == "drop":
+                return []
+        seizure = Seizure(round(part.start_s + onset_s, 6), entry.duration_s)
+        beyond_s = onset_s + entry.duration_s - length_s
+        if (
+            onset_s <= length_s
+            and beyond_s > _SLACK_S
+            and not self._recording.is_recorded(seizure.end_s)
+        ):
+            self._note(
+                f"{entry.where}: the seizure ends {beyond_s:g} s after {name} does; it is kept as written"
+            )
+        return [seizure]
+
+    def _since(self, part: Part, entry: Entry) -> float:
+        if part.start is None or entry.moment is None or self._options.order == "name":
+            raise RecordingError(
+                f"{entry.where}: {part.file.path.name} has no real date to count from: list the "
+                "seizures in seconds, in NAME_events.tsv"
+            )
+        try:
+            return clock.seconds_between(part.start, entry.moment)
+        except ValueError as error:
+            raise RecordingError(f"{entry.where}: {error}") from None
+
+    def _from_diary(self, diary: SeizureList, marked: list[Seizure]) -> Iterator[Seizure]:
+        recording, first = self._recording, self._recording.parts[0]
+        entries = [entry for entry in diary.entries if entry.file is None]
+        onsets = [seizure.onset_s for seizure in marked]
+        outside, unrecorded, repeats = [], 0, 0
+        for entry in entries:
+            if entry.moment is None:
+                if len(recording.parts) > 1 and (
+                    entry.clock_s is None or recording.end_s > clock.DAY_S
+                ):
+                    raise RecordingError(
+                        f"{entry.where}: it may mean any of the recordings: add a date column"
+                    )
+                if entry.clock_s is None and self._contents.has_siblings:
+                    raise RecordingError(
+                        f"{entry.where}: it may mean any of the recordings: name the list NAME_events.tsv"
+                    )
+                found = (
+                    self._in_file(entry, first, None)
+                    if len(recording.parts) == 1
+                    else [self._on_the_day(entry)]
+                )
+            else:
+                found = [Seizure(round(self._since(first, entry), 6), entry.duration_s)]
+            for seizure in found:
+                near = bisect_right(onsets, seizure.onset_s + _SAME_SEIZURE_S) - 1
+                inside = 0 <= seizure.onset_s <= recording.end_s
+                outside += [entry] * (not inside)
+                if near >= 0 and seizure.onset_s <= marked[near].end_s + _SAME_SEIZURE_S:
+                    repeats += 1
+                elif inside or self._options.stray_seizures == "keep":
+                    unrecorded += inside and not recording.is_recorded(seizure.onset_s)
+                    yield seizure
+        self._report_diary(diary, entries, outside)
+        if unrecorded:
+            self._note(f"{diary.path.name}: {unrecorded} seizures fall in gaps, and have no EEG")
+        if repeats:
+            self._note(
+                f"{diary.path.name}: {repeats} seizures are marked in the EEG too, whose times are used"
+            )
+
+    def _on_the_day(self, entry: Entry) -> Seizure:
+        start = self._recording.info.start
+        if start is None or entry.clock_s is None:
+            raise RecordingError(
+                f"{entry.where}: the recordings have no start time: give the onset in seconds"
+            )
+        return Seizure((entry.clock_s - clock.time_of_day_s(start)) % clock.DAY_S, entry.duration_s)
+
+    def _report_diary(self, diary: SeizureList, entries: list[Entry], outside: list[Entry]) -> None:
+        start, stray = self._recording.info.start, self._options.stray_seizures
+        if start is None or not entries:
+            return
+        end = start + timedelta(seconds=self._recording.end_s)
+        span = f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
+        # One night of many may well have none of the diary's seizures.
+        if len(outside) == len(entries) and stray == "refuse" and not self._contents.has_siblings:
+            raise RecordingError(
+                f"{outside[0].where}: this and every other seizure is outside the recorded time, "
+                f"{span}: check the dates, or give --stray-seizures keep or drop"
+            )
+        if outside:
+            self._note(
+                f"{outside[0].where}: {len(outside)} seizures, from this one, are outside the recorded "
+                f"time, {span}; they are {'kept' if stray == 'keep' else 'not used'}"
+            )
+        if (
+            start.tzinfo is None
+            and len(self._recording.parts) == 1
+            and (day := clock.clocks_may_change(start, end))
+        ):
+            self._note(
+                f"if the clocks changed on {day}, give --timezone to place {diary.path.name}"
+            )
+
+    def _merged(self, seizures: list[Seizure]) -> list[Seizure]:
+        merged: list[Seizure] = []
+        overlaps = 0
+        for seizure in sorted(seizures):
+            if merged and (
+                seizure.onset_s < merged[-1].end_s or seizure.onset_s == merged[-1].onset_s
+            ):
+                last = merged.pop()
+                seizure = Seizure(
+                    last.onset_s, round(max(last.end_s, seizure.end_s) - last.onset_s, 6)
+                )
+                overlaps += 1
+            merged.append(seizure)
+        if overlaps:
+            self._note(f"{overlaps} seizures repeat or overlap another, and are joined to it")
+        return merged
+
+
+def _spelling(name: str) -> str:
+    """Siena's lists have the letter O for a zero."""
+    return name.casefold().removesuffix(".edf").removesuffix(".bdf").replace("o", "0")
+
+
+def _apart_s(part: Part, listed_s: float) -> float | None:
+    if part.file.info.start is None:
+        return None
+    difference_s = int(clock.time_of_day_s(part.file.info.start)) - listed_s
+    return abs((difference_s + clock.DAY_S / 2) % clock.DAY_S - clock.DAY_S / 2)

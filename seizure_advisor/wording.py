@@ -97,7 +97,7 @@ def _describe(entry: Mapping[str, Any]) -> str:
         case "stop":
             return "stopped"
         case "clock":
-            return f"time of day taken from the {entry['source']}"
+            return f"time of day set by the {entry['source']}"
     return str(entry["type"])
 
 

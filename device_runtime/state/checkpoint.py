@@ -21,6 +21,7 @@ class Checkpoint:
         paced: Whether stream time was keeping pace with real time, as it does not in a replay.
         advisor: `Advisor.snapshot`: firing power, the refractory period and the next id.
         bridge: `Bridge.snapshot`: the mute and the unacknowledged alarms.
+        bridge_age_s: How long before ``clock`` that was taken. It is large and seldom changes.
         faults: The codes of the active faults.
         bundle_path: The file that the running bundle came from.
     """
@@ -30,6 +31,7 @@ class Checkpoint:
     paced: bool = True
     advisor: dict[str, Any] | None = None
     bridge: dict[str, Any] | None = None
+    bridge_age_s: float = 0.0
     faults: list[str] = field(default_factory=list)
     bundle_path: str | None = None
 
@@ -56,7 +58,8 @@ def parse_checkpoint(text: str | bytes) -> Checkpoint:
         if version > FORMAT_VERSION:
             raise NewerStateError("the state folder's checkpoint", version)
         checkpoint = Checkpoint(**fields | {"clock": ClockReading(**fields["clock"])})
-        for seconds in (checkpoint.t, checkpoint.clock.uptime_s, abs(checkpoint.clock.unix_s)):
+        clock = checkpoint.clock
+        for seconds in (checkpoint.t, checkpoint.bridge_age_s, clock.uptime_s, abs(clock.unix_s)):
             if not 0 <= seconds < _LONGEST_S:
                 raise ValueError(f"the checkpoint holds an impossible time, {seconds}")
         for code in checkpoint.faults:

@@ -94,6 +94,9 @@ class ClockMap:
 
     A trustworthy anchor overrules the system's own, even earlier ones, as far as stream time
     runs unbroken. So a night recorded on a wrong clock reads right once a phone has connected.
+
+    Attributes:
+        uncounted: Each restart that took longer than stream time shows, and by how many seconds.
     """
 
     def __init__(self, anchors: Iterable[Anchor]) -> None:
@@ -104,8 +107,12 @@ class ClockMap:
             stretches[-1].append(anchor)
         self._from_t: list[float] = []
         self._offsets_s: list[float] = []
+        self.uncounted: list[tuple[float, float]] = []
         for stretch in stretches:
             best = [anchor for anchor in stretch if anchor.source != "system"] or stretch
+            if self._offsets_s:
+                missed_s = best[0].unix_s - best[0].t - self._offsets_s[-1]
+                self.uncounted += [(stretch[0].t, missed_s)] if missed_s > 0 else []
             self._from_t += [stretch[0].t] + [anchor.t for anchor in best[1:]]
             self._offsets_s += [anchor.unix_s - anchor.t for anchor in best]
 

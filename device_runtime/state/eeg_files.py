@@ -1,4 +1,4 @@
-"""The recorder's EDF files: their names, which give their place in stream time, and their repair."""
+"""The recorder's EDF files: their names, which place them in stream time, and their repair."""
 
 import os
 import re

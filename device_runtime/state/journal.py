@@ -32,6 +32,7 @@ CREATE TABLE diary (
     id INTEGER PRIMARY KEY, onset_s REAL NOT NULL, duration_s REAL,
     source TEXT NOT NULL, status TEXT NOT NULL, note TEXT NOT NULL);
 CREATE TABLE checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
+CREATE TABLE bridge (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -56,6 +57,7 @@ class Journal:
 
     def __init__(self, path: Path, mode: Literal["read", "write", "create"]) -> None:
         self.path = path
+        self._stored_bridge: object = self  # Unlike any snapshot, so that the first is written.
         with self._translated():
             if mode == "create":
                 _refuse_orphaned_log(path)
@@ -91,7 +93,9 @@ class Journal:
                 if source := _DIARY_SOURCE_OF.get(entry["type"]):
                     self._put(DiaryEntry(0, entry["t"], None, source, POSSIBLE, ""))
             if checkpoint is not None:
-                self._db.execute("REPLACE INTO checkpoint VALUES (1, ?)", (checkpoint.to_json(),))
+                self._put_checkpoint(checkpoint)
+        if checkpoint is not None:
+            self._stored_bridge = checkpoint.bridge
 
     def entries(self, types: Collection[str] | None = None) -> Iterator[Entry]:
         """The entries of these types, or of all, in the order of their writing."""
@@ -121,8 +125,8 @@ class Journal:
 
     def checkpoint(self) -> Checkpoint | None:
         with self._translated():
-            row = self._db.execute("SELECT json FROM checkpoint").fetchone()
-            return parse_checkpoint(row[0]) if row else None
+            row = self._db.execute("SELECT c.json, b.json FROM checkpoint c, bridge b").fetchone()
+            return replace(parse_checkpoint(row[0]), bridge=json.loads(row[1])) if row else None
 
     def anchors(self) -> list[Anchor]:
         with self._translated():
@@ -169,10 +173,9 @@ class Journal:
 
     def _prepare(self, mode: str) -> None:
         version = self._pragma("user_version")
-        if mode == "create" and not version and not self._pragma("schema_version"):
+        if mode == "create" and not version and not self._has_tables():
             self._pragma("page_size = 1024")  # A commit writes whole pages, and ours are small.
             self._pragma("auto_vacuum = FULL")
-        if mode == "create" and not version and not self._has_tables():
             self._pragma("journal_mode = WAL")
             self._db.executescript(_SCHEMA)
         elif self._pragma("application_id") != _APPLICATION_ID:
@@ -196,6 +199,12 @@ class Journal:
             "INSERT INTO events VALUES (NULL, ?, ?, ?)",
             (entry["t"], entry["type"], _encode(fields)),
         )
+
+    def _put_checkpoint(self, checkpoint: Checkpoint) -> None:
+        small = replace(checkpoint, bridge=None)
+        self._db.execute("REPLACE INTO checkpoint VALUES (1, ?)", (small.to_json(),))
+        if checkpoint.bridge is not self._stored_bridge:
+            self._db.execute("REPLACE INTO bridge VALUES (1, ?)", (_encode(checkpoint.bridge),))
 
     def _put(self, entry: DiaryEntry) -> int:
         values = (entry.id or None, *astuple(entry)[1:])

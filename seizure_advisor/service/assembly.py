@@ -167,7 +167,8 @@ def _bridge(config: Config, bundles: BundleWatch, memory: Memory | None) -> "Bri
     if memory:
         restored = memory.store.journal.restored
         options["clock"] = lambda: memory.time.read().uptime_s
-        options["downtime_s"] = memory.time.downtime.seconds if memory.time.downtime else 0.0
+        if restored and memory.time.downtime:
+            options["downtime_s"] = restored.bridge_age_s + memory.time.downtime.seconds
     return _restoring(
         lambda snapshot: Bridge(config.links, restore=snapshot, **options),
         restored.bridge if restored else None,

@@ -27,6 +27,7 @@ class BundleWatch:
         last_path: The file that the folder's copy was taken from.
 
     Attributes:
+        path: The file that is watched.
         bundle: The one that is running.
         refusal: Why the file that is there now is not the one running.
     """
@@ -35,7 +36,7 @@ class BundleWatch:
         self, named: str | None, folder: "StateFolder | None", last_path: str | None = None
     ) -> None:
         self._named, self._folder = named, folder
-        self._path = None if named == DEMO else Path(named) if named else folder and folder.bundle
+        self.path = None if named == DEMO else Path(named) if named else folder and folder.bundle
         self.good_path = last_path
         self.bundle: Bundle | None = None
         self.refusal: str | None = None
@@ -50,7 +51,7 @@ class BundleWatch:
             return self._adopt(use)
         except AdvisorError as error:
             self.refusal = str(error)
-            if self._folder and self._path and self.good_path == str(self._path.absolute()):
+            if self._folder and self.path and self.good_path == str(self.path.absolute()):
                 with suppress(AdvisorError):
                     bundle = load_bundle(self._folder.last_good_bundle)
                     result, self.bundle = use(bundle), bundle
@@ -86,11 +87,11 @@ class BundleWatch:
         return not (self.bundle and running and self.bundle.id == running.id)
 
     def _adopt(self, use: Callable[[Bundle | None], T]) -> T:
-        bundle = load_bundle(self._path or DEMO)
+        bundle = load_bundle(self.path or DEMO)
         result = use(bundle)
         self.bundle, self.refusal = bundle, None
-        if self._folder and self._path:
-            self._keep(bundle, self._folder.last_good_bundle, self._path)
+        if self._folder and self.path:
+            self._keep(bundle, self._folder.last_good_bundle, self.path)
         return result
 
     def _keep(self, bundle: Bundle, copy: Path, origin: Path) -> None:
@@ -107,7 +108,7 @@ class BundleWatch:
     def _signature(self) -> tuple[int, ...] | None:
         """Only compared for equality, so a wrong clock does no harm."""
         try:
-            found = self._path.stat() if self._path else None
+            found = self.path.stat() if self.path else None
         except OSError:
             return None
         return found and (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)

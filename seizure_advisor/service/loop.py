@@ -53,6 +53,8 @@ class Loop:
         self._situation = Situation()
         self.t = float(memory.time.origin_t if memory else 0)
         self._origin_t = self.t
+        self._bridge_snapshot: dict[str, Any] | None = None
+        self._bridge_snapshot_s = 0.0
         self._offset = round(self.t * source.info.rate_hz)
 
     def start(self) -> None:
@@ -146,6 +148,9 @@ class Loop:
         memory, durable = self._memory, any(entry["type"] not in _ROUTINE for entry in entries)
         if memory and entries:
             entries += memory.time.observe(self.t)
+            if durable and self._bridge:
+                self._bridge_snapshot = self._bridge.snapshot()
+                self._bridge_snapshot_s = memory.time.read().uptime_s
             checkpoint = self._checkpoint(memory)
             memory.store.journal.append(entries, checkpoint, durable=durable)
         if self._bridge:
@@ -184,12 +189,14 @@ class Loop:
     def _checkpoint(self, memory: Memory) -> "Checkpoint":
         from device_runtime.state.checkpoint import Checkpoint
 
+        reading = memory.time.read()
         return Checkpoint(
             self.t,
-            memory.time.read(),
+            reading,
             memory.time.paced,
             self._advisor.snapshot(),
-            self._bridge.snapshot() if self._bridge else None,
+            self._bridge_snapshot,
+            reading.uptime_s - self._bridge_snapshot_s,
             [code.value for code in self._situation.faults],
             self._bundles.good_path,
         )
@@ -200,13 +207,14 @@ class Loop:
             "type": "bundle",
             "t": self.t,
             "id": bundle and bundle.id,
+            "file": self._bundles.path and str(self._bundles.path.absolute()),
             "validated": bool(bundle and bundle.validated),
             "simulated": bool(bundle and bundle.evidence.simulated),
             "alerts": model_state(self._config, self._bundles) == "validated",
         }
 
 
-def model_state(config: Config, bundles: BundleWatch) -> Any:
+def model_state(config: Config, bundles: BundleWatch) -> str:
     """What the phone is told of the model. One that alerts by override must show its risk."""
     if bundles.bundle is None:
         return "none"

@@ -1,0 +1,110 @@
+"""``status``: risk, links and each electrode's signal. Exits 1 if the service is not running."""
+
+import argparse
+import json
+import math
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from device_runtime.state.folder import StateFolder
+from device_runtime.state.journal import open_journal
+from seizure_advisor import state_option
+from seizure_advisor.moments import clock_text
+from seizure_advisor.service.status_socket import ask_status
+from seizure_advisor.wording import bar, bundle_state, elapsed, fault_name, printable, span
+
+_REFRESH_S = 1.0
+_CLEAR_SCREEN = "\x1b[H\x1b[J"
+_SMALLEST_UV, _DECADES = 1.0, 4  # The bar spans 1 µV to 10 mV.
+_ADVICE = {
+    "gap": "no samples",
+    "nan": "missing values",
+    "flat": "flat: is it connected?",
+    "railed": "railed: no contact, so seat it again",
+    "peak": "extreme peaks: is it loose?",
+    "pop": "pops: add gel, or fix its lead",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    state_option.add_arguments(parser)
+    parser.add_argument("--live", action="store_true", help="refresh each second, until Ctrl-C")
+
+
+def run(args: argparse.Namespace) -> int:
+    folder = state_option.state_folder(args)
+    while True:
+        status = _status(folder)
+        if args.json:
+            print(json.dumps(status), flush=True)
+        else:
+            clear = _CLEAR_SCREEN if args.live and sys.stdout.isatty() else ""
+            print(clear + "\n".join(map(printable, _lines(status))) + "\n" * args.live, flush=True)
+        if not args.live:
+            return 0 if status["running"] else 1
+        time.sleep(_REFRESH_S)
+
+
+def _status(folder: Path) -> dict[str, Any]:
+    try:
+        status = ask_status(StateFolder(folder).status_socket)
+        problem = "no service is running, or its disk was read-only when it started"
+    except TimeoutError:
+        status, problem = None, "the service does not answer, so its loop is stuck"
+    if status is not None:
+        return status
+    with open_journal(folder) as journal:
+        checkpoint = journal.checkpoint()
+        t = checkpoint.t if checkpoint else 0.0
+        # The last risk is not shown: nobody is watching now.
+        return {
+            "running": False,
+            "problem": problem,
+            "t": t,
+            "time": clock_text(journal.clock(), t),
+            "risk": "unknown",
+            "bundle": next(iter(journal.latest("bundle")), None),
+            "electrodes": [],
+        }
+
+
+def _lines(status: dict[str, Any]) -> list[str]:
+    when = f"{elapsed(status['t'])} of stream time ({status['time'] or 'time of day unknown'})"
+    if not status["running"]:
+        return [f"NOT WATCHING: {status['problem']}.", f"Last record at {when}."]
+    power = status["firing_power"] or 0.0
+    lines = [
+        f"Watching    {status['source']} on {status['engine']}, at {when}",
+        f"Model       {bundle_state(status['bundle'])}",
+        f"Risk        {status['risk']}, firing power {bar(power)} {power:.0%}",
+    ]
+    if status["unacknowledged"]:
+        lines.append(
+            f"ALARMS      not acknowledged: {', '.join(map(str, status['unacknowledged']))}"
+        )
+    if status["muted_s"]:
+        lines.append(f"MUTED       for another {span(status['muted_s'])}")
+    if status["pairing_s"]:
+        lines.append(f"Pairing     open for another {span(status['pairing_s'])}")
+    for fault in status["faults"]:
+        lines.append(f"FAULT       {_detailed(fault_name(fault), fault['detail'])}")
+    for link in status["links"]:
+        lines.append(f"Link        {link['link']}: {_detailed(link['state'], link['detail'])}")
+    if not status["links"]:
+        lines.append("Link        none, so nobody is alerted")
+    return [*lines, "", "Electrode   peak to peak", *map(_electrode, status["electrodes"])]
+
+
+def _detailed(text: str, detail: str | None) -> str:
+    return f"{text} ({detail})" if detail else text
+
+
+def _electrode(electrode: dict[str, Any]) -> str:
+    amplitude_uv, fault = electrode["amplitude_uv"], electrode["fault"]
+    verdict = _ADVICE.get(fault, fault) if fault else "ok"
+    if amplitude_uv is None:
+        return f"{electrode['name']:<11} {verdict if fault else 'no signal yet'}"
+    share = min(math.log10(max(amplitude_uv / _SMALLEST_UV, 1)) / _DECADES, 1)
+    return f"{electrode['name']:<11} {amplitude_uv:>6.0f} µV  {bar(share)}  {verdict}"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from device_runtime.errors import EngineError, InputError
+from device_runtime.native_output import muted
 from device_runtime.stream import Samples
 
 ENGINES = ("tflite", "onnx")
@@ -136,7 +137,8 @@ def _load_tflite(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
     source = interpreter.get_input_details()[0]
     if tuple(source["shape"]) != shape:
         interpreter.resize_tensor_input(source["index"], shape)
-    interpreter.allocate_tensors()
+    with muted(2):  # It announces its delegate, in the middle of our own output.
+        interpreter.allocate_tensors()
     view = interpreter.tensor(source["index"])
     output = interpreter.get_output_details()[0]["index"]
 

@@ -3,8 +3,6 @@
 import contextlib
 import io
 import logging
-import os
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,6 +12,7 @@ import numpy as np
 import torch
 
 from device_runtime.engines import ENGINES, PRECISIONS
+from device_runtime.native_output import muted
 from device_runtime.stream import Samples
 
 _OPSET = 17  # JetPack 6's ONNX Runtime and TensorRT read it.
@@ -126,26 +125,18 @@ def _quantise_tflite(model: bytes, examples: Samples) -> bytes:
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
     """Hide the converters' chatter, some of it from C++, which would corrupt ``--json``."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = [os.dup(stream) for stream in (1, 2)]
     disabled = logging.root.manager.disable
     logging.disable(logging.ERROR)
     # Left open: the converters' loggers keep the stream that they saw when imported.
     text = io.StringIO()
     try:
         with (
-            Path(os.devnull).open("w") as sink,
+            muted(1, 2),
             warnings.catch_warnings(),
             contextlib.redirect_stdout(text),
             contextlib.redirect_stderr(text),
         ):
             warnings.simplefilter("ignore")
-            for stream in (1, 2):
-                os.dup2(sink.fileno(), stream)
             yield
     finally:
         logging.disable(disabled)
-        for stream, original in zip((1, 2), saved, strict=True):
-            os.dup2(original, stream)
-            os.close(original)

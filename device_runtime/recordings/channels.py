@@ -22,7 +22,7 @@ _NOT_EEG = re.compile(
 
 @dataclass(frozen=True)
 class Candidate:
-    """A signal of a file. ``defect`` says why its values cannot be read, if they cannot."""
+    """A signal of a file. ``defect`` says why it cannot be taken as EEG, if that is known."""
 
     label: str
     rate_hz: float
@@ -65,13 +65,13 @@ def choose_eeg(
 def _reason(signal: Candidate, labelled: bool, units: str | None) -> str | None:
     if not any(character.isalnum() for character in signal.label):
         return "a dummy channel"
+    if signal.defect:
+        return signal.defect
     if not electrodes_of(signal.label):
         if _NOT_EEG.search(signal.label):
             return "not EEG"
         if labelled:
             return "not a 10-20 electrode"
-    if signal.defect:
-        return signal.defect
     if units is None and not is_blank(signal.unit) and microvolts_per(signal.unit) is None:
         return f"its unit {signal.unit!r} is not a voltage; if it is EEG, give --units"
     return None

@@ -36,7 +36,8 @@ def record_runs(header: EdfHeader, rate_hz: float) -> list[tuple[int, float]]:
     for record, stamp_s in enumerate(_stamps(header, range(header.records))):
         if stamp_s is None:
             raise RecordingError(
-                f"{header.path} has gaps, but record {record + 1} has no valid time: export it again"
+                f"{header.path} has gaps, but record {record + 1} has no valid time: "
+                "export it again"
             )
         late_s = stamp_s - runs[-1][1] - (record - runs[-1][0]) * header.record_s if runs else 1e9
         if late_s < -tolerance_s:

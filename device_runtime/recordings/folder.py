@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -59,11 +59,11 @@ def survey(path: Path, diary: Path | None) -> Contents:
         raise RecordingError(f"there is no diary at {diary}: check --diary")
     if path.is_dir():
         files = sorted(_walk(path), key=natural_key)
-        contents = Contents(True, _recordings(path, files, diary))
+        contents = Contents(True, _recordings(path, files, diary), scans=_scans(path, files))
     else:
-        files = sorted(_beside(path), key=natural_key)
+        files = sorted(_beside(path))
         siblings = any(f.suffix.lower() == path.suffix.lower() and not _is_list(f) for f in files)
-        contents = Contents(False, [path], siblings)
+        contents = Contents(False, [path], siblings, scans=_scans(path.parent, ()))
     keys = {recording_key(recording) for recording in contents.recordings}
     sidecars = [(found, file) for file in files if (found := sidecar_of(file))]
     for (key, _), file in sorted(sidecars, key=lambda pair: pair[0][1]):
@@ -72,34 +72,35 @@ def survey(path: Path, diary: Path | None) -> Contents:
         elif contents.is_folder:
             contents.orphans.append(file)
     recordings = set(contents.recordings)
-    named = [file for file in files if is_shared_list(file) and file not in recordings]
-    # A workbook that has been saved as text beside itself is not a second list.
-    saved = {file.with_suffix("") for file in named if file.suffix.lower() in _TEXT_SUFFIXES}
-    named = [
-        f for f in named if f.suffix.lower() in _TEXT_SUFFIXES or f.with_suffix("") not in saved
-    ]
-    contents.shared_lists = [diary] if diary else named
-    folder = (path if contents.is_folder else path.parent).absolute()
-    above = (
-        found
-        for up in (folder, *folder.parents[:2])
-        if up.name.startswith(("sub-", "ses-"))
-        for found in up.glob("*_scans.tsv")
-    )
-    contents.scans = sorted(
-        {*(f.absolute() for f in files if f.name.endswith("_scans.tsv")), *above}
-    )
-    unread = [
-        file.name
-        for file in files
-        if file.parent == path and file.suffix.lower() in (*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES)
-        and file not in recordings and not _is_list(file) and not _DESCRIPTIVE.fullmatch(file.stem.casefold())
-    ]  # fmt: skip
-    if unread and diary is None and not (contents.sidecars or named):
+    rest = [file for file in files if file not in recordings]
+    contents.shared_lists = [diary] if diary else _shared_lists(rest)
+    unread = [file.name for file in rest if file.parent == path and _is_unknown_table(file)]
+    if unread and not (contents.sidecars or contents.shared_lists):
         contents.notes.append(
             f"{', '.join(unread[:5])}: not read (name a list of seizures with --diary)"
         )
     return contents
+
+
+def _shared_lists(files: Sequence[Path]) -> list[Path]:
+    named = list(filter(is_shared_list, files))
+    texts = [file for file in named if file.suffix.lower() in _TEXT_SUFFIXES]
+    # A workbook that has been saved as text beside itself is not a second list.
+    saved = {file.with_suffix("") for file in texts}
+    return texts + [file for file in named if file.with_suffix("") not in saved]
+
+
+def _scans(folder: Path, files: Sequence[Path]) -> list[Path]:
+    found = {file.absolute() for file in files if file.name.endswith("_scans.tsv")}
+    for above in (folder.absolute(), *folder.absolute().parents[:2]):
+        if above.name.startswith(("sub-", "ses-")):
+            found.update(above.glob("*_scans.tsv"))
+    return sorted(found)
+
+
+def _is_unknown_table(path: Path) -> bool:
+    known = _is_list(path) or _DESCRIPTIVE.fullmatch(path.stem.casefold())
+    return path.suffix.lower() in (*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES) and not known
 
 
 def _is_list(path: Path) -> bool:
@@ -139,7 +140,7 @@ def _recordings(folder: Path, files: list[Path], diary: Path | None) -> list[Pat
         file
         for file in files
         if file.suffix.lower() in _TEXT_SUFFIXES
-        and not (_is_list(file) or _DESCRIPTIVE.fullmatch(file.stem.casefold()))
+        and _is_unknown_table(file)
         and not (diary and file.resolve() == diary.resolve())
     ]
     if not found:
@@ -151,6 +152,7 @@ def _recordings(folder: Path, files: list[Path], diary: Path | None) -> list[Pat
     patients = sorted({m[0] for file in found if (m := _PATIENT.match(file.name.casefold()))})
     if len(patients) > 1:
         raise RecordingError(
-            f"{folder} holds several patients ({', '.join(patients[:4])}): name one patient's folder"
+            f"{folder} holds several patients ({', '.join(patients[:4])}): "
+            "name one patient's folder"
         )
     return found

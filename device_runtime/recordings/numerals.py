@@ -6,10 +6,11 @@ from collections.abc import Iterable
 MISSING = frozenset(("", "-", "--", "?", "n/a", "#n/a", "na", "nan", "null", "none", "unknown"))
 
 _OTHER = {".": ",", ",": "."}
+_SPACERS = " '\u2019"  # Between thousands, whichever mark is decimal.
 _READINGS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d{{1,20}}|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}}){{1,6}})(?:[{mark}]\d{{0,40}})?"
-        rf"|[{mark}]\d{{1,40}})(?:[eE][+-]?\d{{1,3}})?",
+        rf"[+-]?(?:(?:\d{{1,20}}|[1-9]\d{{0,2}}(?:[{group}{_SPACERS}]\d{{3}}){{1,6}})"
+        rf"(?:[{mark}]\d{{0,40}})?|[{mark}]\d{{1,40}})(?:[eE][+-]?\d{{1,3}})?",
         re.ASCII,
     )
     for mark, group in _OTHER.items()
@@ -33,7 +34,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def parse_number(cell: str, mark: str | None, delimiter: str = ",") -> float:
     """Raises ValueError. ``mark`` matters only for a cell that can be read in two ways."""
     values = {
-        decimal: float(re.sub(f"[{_OTHER[decimal]} '’]", "", cell).replace(decimal, "."))
+        decimal: float(re.sub(f"[{_OTHER[decimal]}{_SPACERS}]", "", cell).replace(decimal, "."))
         for decimal, reading in _READINGS.items()
         if reading.fullmatch(cell)
     }

@@ -1,7 +1,7 @@
 """Put a patient's files on one time line."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.text import read_lines, split_cells
 
 OVERLAP_S = 2.0
-"""Headers give whole seconds, so files may seem to overlap by this much. The later one is trimmed."""
+"""Headers give whole seconds, so files may overlap by this much. The later one is trimmed."""
 
 _BY_NAME = "give --order name to take the files in the order of their names"
 
@@ -59,8 +59,8 @@ def _check_placeholders(dated: Sequence[tuple[SignalFile, datetime]], notes: lis
         a >= b for a, b in pairwise(s.replace(tzinfo=None) for _, s in dated)
     ):
         raise RecordingError(
-            f"every file in {dated[0][0].path.parent} is dated {blank[0]}, a placeholder, and their "
-            f"times do not follow their names: correct the dates, or {_BY_NAME}"
+            f"every file in {dated[0][0].path.parent} is dated {blank[0]}, a placeholder, and "
+            f"their times do not follow their names: correct the dates, or {_BY_NAME}"
         )
     notes.append(
         f"{blank[0]} may be a placeholder date, so the days between the files may be wrong"
@@ -73,7 +73,8 @@ def _by_time(
     zone = options.zone()
     if zone is None and len({start.tzinfo is None for _, start in dated}) > 1:
         raise RecordingError(
-            f"some files in {dated[0][0].path.parent} start in UTC and others in local time: give --timezone"
+            f"some files in {dated[0][0].path.parent} start in UTC and others in local time: "
+            "give --timezone"
         )
     placed: list[tuple[datetime, SignalFile]] = []
     for file, start in dated:
@@ -84,29 +85,35 @@ def _by_time(
             found = [reading for reading in found if reading >= free][:1] or found
         if len(found) != 1:
             raise RecordingError(
-                f"{file.path} starts at {start}, which came {'twice' if found else 'never'} in {zone} "
-                "as the clocks changed: give --timezone UTC if the recorder's clock did not change"
+                f"{file.path} starts at {start}, which came {'twice' if found else 'never'} in "
+                f"{zone} as the clocks changed: give --timezone UTC if the recorder's clock did "
+                "not change"
             )
         placed.append((found[0], file))
     placed.sort(key=lambda pair: pair[0])
     first = placed[0][0]
     parts = [Part(file, (start - first).total_seconds(), start) for start, file in placed]
-    change = None
-    if first.tzinfo is None and len(parts) > 1:
-        change = clock.clocks_may_change(
-            first, placed[-1][0] + timedelta(seconds=min(_length_s(placed[-1][1]), MAX_SPAN_S))
-        )
     for before, after in pairwise(parts):
         overlap_s = min(before.end_s, after.end_s) - after.start_s
         if before.end_s - after.start_s > OVERLAP_S or before.start_s == after.start_s:
-            zone_hint = f"give --timezone if the clocks changed on {change}, " if change else ""
+            remedy = f"remove a copy or, if the dates are placeholders, {_BY_NAME}"
+            if overlap_s <= 3600 and (day := _clock_change(first, before.start_s, after.end_s)):
+                remedy = f"give --timezone if the clocks changed on {day}; else {remedy}"
             raise RecordingError(
                 f"{before.file.path} and {after.file.path.name} overlap by {overlap_s:g} s, from "
-                f"{after.start}: remove a copy, {zone_hint}or, if the dates are placeholders, {_BY_NAME}"
+                f"{after.start}: {remedy}"
             )
-    if change:
-        notes.append(f"if the recorder's clock changed on {change}, give --timezone")
+    if len(parts) > 1 and (day := _clock_change(first, 0, parts[-1].end_s)):
+        notes.append(f"if the recorder's clock changed on {day}, give --timezone")
     return parts
+
+
+def _clock_change(first: datetime, from_s: float, to_s: float) -> date | None:
+    if first.tzinfo is not None or to_s > MAX_SPAN_S:
+        return None
+    return clock.clocks_may_change(
+        first + timedelta(seconds=from_s), first + timedelta(seconds=to_s)
+    )
 
 
 def _by_name(files: Sequence[SignalFile], starts: Sequence[datetime | None]) -> list[Part]:

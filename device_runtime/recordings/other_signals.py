@@ -67,7 +67,7 @@ class OtherSignals:
                 yield EdfSignal(key[1], written_hz, *self._range(key), key[2], self._digital(key))
 
     def reader(self, start_s: float, record_s: float) -> Callable[[int], list[Samples]]:
-        """Gives each signal's next so many records, in the gapless run that starts at ``start_s``."""
+        """Gives each signal's next so many records, in the run that starts at ``start_s``."""
         taps = []
         for rate_hz, keys in self._groups.items():
             length = _per_record(rate_hz, record_s)

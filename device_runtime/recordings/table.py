@@ -48,12 +48,11 @@ class TableFile:
         refuse_workbook(path, head)
         self._encoding = detect_encoding(head, options.encoding)
         self._layout = layout = detect_layout(path, list(islice(self._lines(), _HEAD_LINES)))
+        reasons = {**dict.fromkeys(layout.not_eeg, "not EEG"), layout.time: "the time stamps"}
         columns = [
-            Candidate(label, 1, unit)
-            for label, unit in zip(layout.labels, layout.units, strict=True)
+            Candidate(label, 1, layout.units[index], reasons.get(index))
+            for index, label in enumerate(layout.labels)
         ]
-        if layout.time is not None:
-            columns[layout.time] = Candidate(columns[layout.time].label, 1, "", "the time stamps")
         used, ignored = choose_eeg(path, columns, options.units)
         self._columns = [*used, *(c for c in (layout.time, layout.counter) if c is not None)]
         self._gains = np.array([[microvolts_per(channel.unit) or 1.0] for channel in used.values()])

@@ -43,6 +43,7 @@ class Layout:
     counter: int | None = None
     rate_hz: float | None = None
     comma_pairs: bool = False
+    not_eeg: frozenset[int] = frozenset()
 
 
 def is_comment(line: str) -> bool:
@@ -60,7 +61,7 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
     if comma_pairs:
         lines = [mend_comma_pairs(line) for line in lines]
     delimiter, rows = _rows(lines)
-    if not rows:
+    if not rows or lines[0].startswith(("{", "<")):
         if openbci or len([line for line in lines if line.strip()]) < 2:
             raise EmptyRecordingError(f"{path} holds no samples: copy or record it again")
         raise RecordingError(f"{path} is not EDF, BDF or a table of samples: give a recording")
@@ -88,6 +89,8 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
     )
     if openbci or any(label.lower().startswith("exg channel") for label in labels):
         return _openbci(path, layout, labels, preamble, samples[0])
+    if [label.lower() for label in labels[:2]] == ["timestamps", "tp9"]:  # muse-lsl writes µV.
+        return replace(layout, units=("s", *(unit or "uV" for unit in layout.units[1:])))
     return layout if labels else _unlabelled(path, layout, samples)
 
 
@@ -169,7 +172,7 @@ def _openbci(
             "'%Number of channels = N'"
         )
     counter = next((i for i, label in enumerate(labels) if "index" in label.lower()), 0)
-    named = _named(layout, dict(zip(eeg, input_names(len(eeg)), strict=True)), labels)
+    named = _named(layout, eeg, labels)
     time = next((i for i, cell in enumerate(row) if _is_epoch(cell)), None)
     return replace(named, time=time, counter=counter)
 
@@ -182,11 +185,9 @@ def _unlabelled(path: Path, layout: Layout, rows: Sequence[Sequence[str]]) -> La
                 f"{path} looks like BrainFlow's, from a board whose {width} columns are not known "
                 "here: add a first row that names the electrodes and 'timestamp'"
             )
-        names = input_names(_BRAINFLOW_EEG[width])
+        eeg = range(1, 1 + _BRAINFLOW_EEG[width])
         counter = 0 if width in (24, 32) else None
-        return replace(
-            _named(layout, dict(enumerate(names, 1)), ()), time=width - 2, counter=counter
-        )
+        return replace(_named(layout, eeg, ()), time=width - 2, counter=counter)
     first = [
         float(row[0].replace(",", "."))
         for row in rows
@@ -198,14 +199,15 @@ def _unlabelled(path: Path, layout: Layout, rows: Sequence[Sequence[str]]) -> La
     return layout
 
 
-def _named(layout: Layout, eeg: dict[int, str], labels: Sequence[str]) -> Layout:
-    """Only the columns in ``eeg`` are EEG, in µV."""
-    width = len(layout.labels)
-    others = [f"other: {label}" for label in labels or (f"column {i + 1}" for i in range(width))]
+def _named(layout: Layout, eeg: Sequence[int], labels: Sequence[str]) -> Layout:
+    """Only the columns in ``eeg`` are EEG: inputs without labels, in µV."""
+    names = dict(zip(eeg, input_names(len(eeg)), strict=True))
+    labels = labels or [f"column {i + 1}" for i in range(len(layout.labels))]
     return replace(
         layout,
-        labels=tuple(eeg.get(i, others[i]) for i in range(width)),
-        units=tuple("uV" if i in eeg else "" for i in range(width)),
+        labels=tuple(names.get(i, label) for i, label in enumerate(labels)),
+        units=tuple("uV" if i in names else "" for i in range(len(labels))),
+        not_eeg=frozenset(range(len(labels))) - set(eeg),
     )
 
 

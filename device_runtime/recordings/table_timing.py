@@ -63,8 +63,8 @@ class Timing:
             steps_s = np.nan_to_num(np.diff(stamps.clip(-1e20, 1e20)) * self._unit_s)
             if (steps_s < -_LONGEST_BURST_S).any() or (steps_s > MAX_SPAN_S).any():
                 raise RecordingError(
-                    f"the time stamps of {self._path} jump back, or by years: sort the rows by time, "
-                    "or split the file there"
+                    f"the time stamps of {self._path} jump back, or by years: sort the rows by "
+                    "time, or split the file there"
                 )
             by_time = np.rint(steps_s * self.rate_hz) - 1
             if self._step:

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
+from device_runtime.recordings.clock import DAY_S
 from device_runtime.recordings.limits import MAX_SEIZURES
 
 _SEIZURE = re.compile(
@@ -78,6 +79,13 @@ class SeizureList:
                 f"{entry.where}: the seizure ends before it starts, or never: mend it"
             )
         self.entries.append(entry)
+
+    def onset_s(self, entry: Entry) -> float | None:
+        """Seconds into the entry's recording, if the list alone tells."""
+        start_s = self.files.get(entry.file or "")
+        if entry.clock_s is None or start_s is None:
+            return entry.onset_s
+        return (entry.clock_s - start_s) % DAY_S
 
     def note_skipped(self, labels: set[str]) -> None:
         if labels:

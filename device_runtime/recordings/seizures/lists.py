@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from device_runtime.electrodes import electrodes_of
+from device_runtime.recordings.edf_header import BYTES_PER_PART, looks_like_edf
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.seizures.entries import SeizureList
 from device_runtime.recordings.seizures.summaries import looks_like_summary, read_summary
@@ -48,10 +49,11 @@ def read_list(path: Path, options: ReadOptions) -> SeizureList:
 
 def is_seizure_list(path: Path, options: ReadOptions) -> bool:
     """Whether a file that was named as a recording is a list of seizures instead."""
-    if sidecar_of(path) is not None:
-        return True
     with path.open("rb") as file:
-        lines = decode_text(file.read(1 << 14), options.encoding).split("\n")
+        head = file.read(1 << 14)
+    if sidecar_of(path) is not None or looks_like_edf(head[:BYTES_PER_PART]):
+        return sidecar_of(path) is not None
+    lines = decode_text(head, options.encoding).split("\n")
     if any(electrodes_of(word) for line in lines[:5] for word in re.split("[,;\t]", line)[:64]):
         return False
     return looks_like_summary(lines) or looks_like_seizure_table(lines[:20])

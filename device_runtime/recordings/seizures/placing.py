@@ -131,15 +131,17 @@ class _Placer:
         else:
             onset_s = self._since(part, entry) if entry.onset_s is None else entry.onset_s
         if not -_SLACK_S <= onset_s <= length_s:
-            problem = f"{entry.where}: the seizure at {onset_s:g} s is outside {name}, which lasts {length_s:g} s"
-            if self._options.stray_seizures == "refuse" or not abs(onset_s) < 1e9:
+            stray = self._options.stray_seizures
+            problem = (
+                f"{entry.where}: the seizure at {onset_s:g} s is outside {name}, "
+                f"which lasts {length_s:g} s"
+            )
+            if stray == "refuse" or not abs(onset_s) < 1e9:
                 raise RecordingError(
                     f"{problem}: correct it, or give --stray-seizures keep or drop"
                 )
-            self._note(
-                f"{problem}; it is {'kept' if self._options.stray_seizures == 'keep' else 'dropped'}"
-            )
-            if self._options.stray_seizures == "drop":
+            self._note(f"{problem}; it is {'kept' if stray == 'keep' else 'dropped'}")
+            if stray == "drop":
                 return []
         seizure = Seizure(round(part.start_s + onset_s, 6), entry.duration_s)
         beyond_s = onset_s + entry.duration_s - length_s
@@ -149,7 +151,8 @@ class _Placer:
             and not self._recording.is_recorded(seizure.end_s)
         ):
             self._note(
-                f"{entry.where}: the seizure ends {beyond_s:g} s after {name} does; it is kept as written"
+                f"{entry.where}: the seizure ends {beyond_s:g} s after {name} does; "
+                "it is kept as written"
             )
         return [seizure]
 
@@ -179,7 +182,8 @@ class _Placer:
                     )
                 if entry.clock_s is None and self._contents.has_siblings:
                     raise RecordingError(
-                        f"{entry.where}: it may mean any of the recordings: name the list NAME_events.tsv"
+                        f"{entry.where}: it may mean any of the recordings: "
+                        "name the list NAME_events.tsv"
                     )
                 found = (
                     self._in_file(entry, first, None)
@@ -202,7 +206,8 @@ class _Placer:
             self._note(f"{diary.path.name}: {unrecorded} seizures fall in gaps, and have no EEG")
         if repeats:
             self._note(
-                f"{diary.path.name}: {repeats} seizures are marked in the EEG too, whose times are used"
+                f"{diary.path.name}: {repeats} seizures are marked in the EEG too, "
+                "whose times are used"
             )
 
     def _on_the_day(self, entry: Entry) -> Seizure:
@@ -227,8 +232,8 @@ class _Placer:
             )
         if outside:
             self._note(
-                f"{outside[0].where}: {len(outside)} seizures, from this one, are outside the recorded "
-                f"time, {span}; they are {'kept' if stray == 'keep' else 'not used'}"
+                f"{outside[0].where}: {len(outside)} seizures, from this one, are outside the "
+                f"recorded time, {span}; they are {'kept' if stray == 'keep' else 'not used'}"
             )
         if (
             start.tzinfo is None

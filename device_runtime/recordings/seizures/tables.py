@@ -199,8 +199,8 @@ class _RowReader:
             day, _ = clock.split_date(self._date_text(row), self._order)
         if day is None and not self._diary:
             raise ValueError(
-                f"the onset {onset[:40]!r} is not a number of seconds; write seconds, or keep clock "
-                "times in a diary"
+                f"the onset {onset[:40]!r} is not a number of seconds; write seconds, or keep "
+                "clock times in a diary"
             )
         if day is None:
             clock_s, _ = clock.parse_time(time_text)

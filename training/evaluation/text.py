@@ -11,11 +11,13 @@ def measures(score: Score) -> dict[str, str]:
     """Each measure's name and value."""
     low, high = score.sensitivity_interval
     leads = [lead_s / 60 for lead_s in score.lead_times_s]
+    postictal = sum(alarm.outcome == "postictal" for alarm in score.alarm_outcomes)
     rows = {
         "Sensitivity": f"{number(score.sensitivity)} ({score.predicted} of {score.seizures}; "
         f"95% interval {low:.2f} to {high:.2f})",
         "False alarms an hour": f"{number(score.false_alarms_per_hour, '.3f')} "
         f"({score.false_alarms} in {score.interictal_hours:.1f} interictal hours)",
+        "Postictal alarms": f"{postictal}, not counted as false" if postictal else _NOT_KNOWN,
         "Time in warning": f"{number(score.time_in_warning, '.1%')} "
         f"of {score.watched_hours:.1f} watched hours",
         "Lead time": f"median {median(leads):.1f} min, from {min(leads):.1f} to {max(leads):.1f}"
@@ -23,11 +25,11 @@ def measures(score: Score) -> dict[str, str]:
         else "no true alarm",
         "AUC": number(score.auc),
         "Brier skill": number(score.brier_skill),
-        "Rank test": f"p = {score.p_value:.3f} "
+        "Rank test": f"{_p(score.p_value)} "
         f"(moved seizures: sensitivity {number(score.surrogate_sensitivity)})",
-        "Published t-test": f"p = {score.t_test_p_value:.3f} (too lenient to rely on)",
+        "Published t-test": f"{_p(score.t_test_p_value)} (too lenient to rely on)",
         "Random predictor": f"sensitivity {number(score.random_sensitivity)}, "
-        f"p = {number(score.random_p_value, '.3f')}",
+        f"{_p(score.random_p_value)}",
         "Circadian baseline": f"sensitivity {number(score.circadian_sensitivity)}, "
         f"in warning {number(score.circadian_time_in_warning, '.1%')} of the time",
     }
@@ -42,3 +44,7 @@ def describe(score: Score) -> str:
 def number(value: float | None, form: str = ".2f") -> str:
     """A measure that may be missing."""
     return _NOT_KNOWN if value is None else format(value, form)
+
+
+def _p(value: float | None) -> str:
+    return "p < 0.001" if value is not None and value < 0.001 else f"p = {number(value, '.3f')}"

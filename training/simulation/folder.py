@@ -8,8 +8,6 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from device_runtime.errors import InputError
 from device_runtime.recordings import EdfSignal, EdfWriter, Seizure, events_path, write_events
 from training.simulation.patient import SimulatedPatient
@@ -28,6 +26,8 @@ def write_patient(patient: SimulatedPatient, folder: Path) -> dict[str, Any]:
 
     An earlier simulation in ``folder`` is replaced, once the new one is whole.
     """
+    from tqdm import tqdm  # A device imports this module for `is_simulated`.
+
     earlier = _earlier_files(folder)
     folder.mkdir(parents=True, exist_ok=True)
     needed = 2 * len(patient.info.channels) * patient.info.rate_hz * patient.duration_s

@@ -1,0 +1,102 @@
+"""The report of a device's own record."""
+
+import math
+from collections import Counter
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from device_runtime.firing_power import AlarmPolicy
+from device_runtime.state.record import DeviceRecord
+from training.evaluation import Score, Spans, score_windows
+from training.evaluation.chance import first_warning
+from training.evaluation.gate import ALPHA, record
+from training.evaluation.log_score import window_length_s
+from training.evaluation.score import POSTICTAL_S
+from training.report.period import Period
+from training.report.sections import shared_sections
+
+
+def device_context(device: DeviceRecord) -> dict[str, Any]:
+    """The template's values.
+
+    Every confirmed seizure counts from when a bundle was installed, even if the device was off
+    or blind at the time: the wearer went unwarned all the same.
+    """
+    policy, score = _score(device, -math.inf, math.inf)
+    onsets_s = np.array([seizure.onset_s for seizure in device.seizures])
+    period = Period(
+        device.window_t,
+        device.usable,
+        device.probability,
+        device.firing_power,
+        policy,
+        _postictal_s(policy),
+        onsets_s,
+        score,
+        device.clock.at,
+    )
+    sounded_s = np.sort([alarm.t for alarm in device.alarms if not alarm.shadow])
+    tested_s = np.array([seizure.onset_s for seizure in score.seizure_outcomes])
+    span_s = np.ptp(device.window_t) + policy.window_s if len(device.window_t) else 0
+    return shared_sections(period) | {
+        "title": "Device report",
+        "device": device,
+        "sentence": _sentence(device, score),
+        "simulated": device.source == "demo",
+        "span_s": span_s,
+        "alarms": sorted(device.alarms, key=lambda alarm: alarm.t),
+        "warned": int(np.isfinite(first_warning(sounded_s, tested_s, policy)).sum()),
+        "mixed_horizons": len({(alarm.sph_s, alarm.sop_s) for alarm in device.alarms}) > 1,
+        "bundles": [
+            (from_s, name, validated, record(_score(device, from_s, to_s)[1]))
+            for from_s, to_s, name, validated in _installed(device)
+        ],
+        "faults": Counter(str(fault.code) for fault in device.faults if fault.active),
+    }
+
+
+def _installed(device: DeviceRecord) -> list[tuple[float, float, str, bool]]:
+    """From when to when each bundle ran. A restart with the same one is no change."""
+    changes = [next(same) for _, same in groupby(device.bundles, lambda entry: entry[1])]
+    ends_s = [t for t, _, _ in changes[1:]] + [math.inf]
+    return [
+        (from_s, to_s, name, validated)
+        for (from_s, name, validated), to_s in zip(changes, ends_s, strict=False)
+        if name is not None
+    ]
+
+
+def _score(device: DeviceRecord, from_s: float, to_s: float) -> tuple[AlarmPolicy, Score]:
+    alarms = [alarm for alarm in device.alarms if from_s < alarm.t <= to_s]
+    windows = (device.window_t > from_s) & (device.window_t <= to_s)
+    horizons_s = (alarms[-1].sph_s, alarms[-1].sop_s) if alarms else ()
+    policy = AlarmPolicy(window_length_s(device.window_t[windows]), *horizons_s)
+    installed = _installed(device)
+    with_model = Spans([each[0] for each in installed], [each[1] for each in installed])
+    onsets_s = np.array([seizure.onset_s for seizure in device.seizures])
+    return policy, score_windows(
+        [alarm.t for alarm in alarms],
+        device.window_t[windows],
+        device.probability[windows],
+        tested_s=onsets_s[(with_model & Spans([from_s], [to_s])).contains(onsets_s)],
+        seizures_s=onsets_s,
+        policy=policy,
+        postictal_s=_postictal_s(policy),
+        ongoing=True,
+    )
+
+
+def _postictal_s(policy: AlarmPolicy) -> float:
+    return min(POSTICTAL_S, policy.sop_s)
+
+
+def _sentence(device: DeviceRecord, score: Score) -> str:
+    watched = f"The device watched for {device.watched_s / 3600:.1f} hours"
+    if not score.watched_hours and not score.seizures:
+        return f"{watched}, and made no prediction."
+    if not score.seizures:
+        return f"{watched}, and {record(score)}. No seizure has yet tested it."
+    chance = "better than chance" if score.p_value < ALPHA else "no better than chance could do"
+    return f"{watched}, and {record(score)}, which is {chance} (p = {score.p_value:.3f})."

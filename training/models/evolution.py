@@ -14,6 +14,7 @@ from pymoo.optimize import minimize
 from tqdm import tqdm
 
 from device_runtime.electrodes import lobe
+from device_runtime.stream import Samples
 from training.models import linear
 from training.models.genes import (
     OPERATORS,
@@ -25,7 +26,7 @@ from training.models.genes import (
 )
 from training.prediction.fitting import FitJob
 from training.prediction.training_set import TrainingSet
-from training.prediction.windows import Floats, Mask, Rows
+from training.prediction.windows import Mask, Rows
 
 FEATURES = 5
 LENGTHS_MIN = (1, 5, 10, 15)
@@ -70,23 +71,24 @@ def decide(front: Sequence[Solution]) -> Solution:
     return max(front, key=lambda s: s.sensitivity * s.specificity)
 
 
-def regress(inputs: Floats, preictal: Mask) -> Floats:
+def regress(inputs: Samples, preictal: Mask) -> Samples:
     """Class-weighted logistic regressions for a whole population at once, by Newton's method.
 
     The search needs thousands, where scikit-learn would spend its time checking arguments.
-    From inputs (individuals, windows, features) whose last feature is 1, and labels
-    (individuals, windows), to weights (individuals, features, 1).
+    From inputs (individuals, features, windows) whose last feature is 1, and labels
+    (individuals, windows), to weights (individuals, 1, features).
     """
-    labels = preictal[..., None]
-    share = labels.mean(axis=1, keepdims=True)
+    labels = preictal[:, None].astype(np.float32)
+    share = labels.mean(axis=2, keepdims=True)
     importance = 0.5 / np.maximum(np.where(labels, share, 1 - share), 1e-9)
-    ridge = np.diag(np.append(np.ones(inputs.shape[2] - 1), 1e-6))
-    weights, across = np.zeros((len(inputs), len(ridge), 1)), inputs.transpose(0, 2, 1)
+    ridge = np.diag(np.append(np.ones(inputs.shape[1] - 1), 1e-3))
+    weights = np.zeros((len(inputs), 1, len(ridge)), np.float32)
+    across = np.ascontiguousarray(inputs.transpose(0, 2, 1))
     for _ in range(_NEWTON_STEPS):
-        chance = 0.5 + 0.5 * np.tanh(inputs @ weights / 2)
-        slope = across @ (importance * (chance - labels)) + ridge @ weights
-        curvature = across @ (importance * chance * (1 - chance) * inputs) + ridge
-        weights -= np.linalg.solve(curvature, slope)
+        chance = 0.5 + 0.5 * np.tanh(weights @ inputs / 2)
+        slope = (importance * (chance - labels)) @ across + weights @ ridge
+        curvature = (importance * chance * (1 - chance) * inputs) @ across + ridge
+        weights -= np.linalg.solve(curvature, slope.transpose(0, 2, 1)).transpose(0, 2, 1)
     return weights
 
 
@@ -124,17 +126,17 @@ class _Search(Problem):  # type: ignore[misc]
 
     def _evaluate(self, population: Rows, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         genes = [self.decode(individual)[0] for individual in population]
-        values = np.stack([self._values.read(each) for each in genes])
+        values = np.stack([self._values.read(each).T for each in genes]).astype(np.float32)
         preictal = self._labels[population[:, -1]]
         rates = np.zeros((len(population), 2))
         for fitting, validation in self._folds:
-            seen = values[:, fitting]
-            spread = np.maximum(seen.std(axis=1, keepdims=True), 1e-3)
-            inputs = (values - seen.mean(axis=1, keepdims=True)) / spread
-            inputs = np.concatenate((inputs, np.ones_like(inputs[..., :1])), axis=2)
-            weights = regress(inputs[:, fitting], preictal[:, fitting])
+            seen = values.compress(fitting, axis=2)
+            spread = np.maximum(seen.std(axis=2, keepdims=True), 1e-3)
+            inputs = (values - seen.mean(axis=2, keepdims=True)) / spread
+            inputs = np.concatenate((inputs, np.ones_like(inputs[:, :1])), axis=1)
+            weights = regress(inputs.compress(fitting, axis=2), preictal.compress(fitting, axis=1))
             truth = preictal[:, validation]
-            right = ((inputs[:, validation] @ weights)[..., 0] >= 0) == truth
+            right = ((weights @ inputs)[:, 0, validation] >= 0) == truth
             for rate, part in zip(rates.T, (truth, ~truth), strict=True):
                 rate += (right & part).sum(axis=1) / np.maximum(part.sum(axis=1), 1)
         comforts = [comfort(gene.channel for gene in each) for each in genes]

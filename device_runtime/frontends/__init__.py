@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from device_runtime.errors import BundleError
 from device_runtime.stream import Samples
 
-FRONT_ENDS = ("bands", "shallow", "waveform")
+FRONT_ENDS = ("bands", "decimated", "energies", "shallow", "stft", "waveform")
 """Each is a module of this package that defines ``FRONT_END``."""
 
 

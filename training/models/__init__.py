@@ -9,7 +9,18 @@ from device_runtime.errors import InputError
 if TYPE_CHECKING:
     from training.models.base import Model
 
-MODELS = ("compact", "cnn-bilstm", "shallow")
+MODELS = (
+    "compact",
+    "cnn-bilstm",
+    "shallow",
+    "logistic",
+    "svm",
+    "evolved",
+    "stft-cnn",
+    "cnn-lstm",
+    "tcn",
+    "autoencoder",
+)
 """Each is a module of this package that defines ``MODEL``, a subclass of `Model`."""
 
 

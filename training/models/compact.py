@@ -28,22 +28,26 @@ class _Network(nn.Module):
 
 @dataclass(frozen=True)
 class Compact(Model):
-    """Filters over every channel and band, slid along time and averaged.
+    """Filters over every channel and band, slid along the last minute and averaged.
+
+    A few seizures are only a few independent examples, so most of the work is not to learn the
+    slow drift that happened to go with them.
 
     Attributes:
         filters: How many.
-        drift: The size of the random shifts that are added to the training windows.
-        sparsity: The penalty on each channel's and band's weights.
+        drift: Training shifts each channel, and each band, at random by this many spreads.
+        sparsity: A group-lasso penalty, which switches off a channel's idle bands.
     """
 
     front_end = "bands"
     limit = 4
 
     members: int = 3
-    epochs: int = 30
+    epochs: int = 20
+    history: int = 6
     filters: int = 16
-    drift: float = 0.5
-    sparsity: float = 0.01
+    drift: float = 1.0
+    sparsity: float = 0.015
 
     def __post_init__(self) -> None:
         super().__post_init__()

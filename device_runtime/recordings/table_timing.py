@@ -62,10 +62,7 @@ class Timing:
         if self._unit_s and stamps is not None:
             steps_s = np.nan_to_num(np.diff(stamps.clip(-1e20, 1e20)) * self._unit_s)
             if (steps_s < -_LONGEST_BURST_S).any() or (steps_s > MAX_SPAN_S).any():
-                raise RecordingError(
-                    f"the time stamps of {self._path} jump back, or by years: sort the rows by "
-                    "time, or split the file there"
-                )
+                raise self._disorder()
             by_time = np.rint(steps_s * self.rate_hz) - 1
             if self._step:
                 turn = _WRAP // self._step
@@ -76,14 +73,18 @@ class Timing:
                 )
         return lost.astype(np.int64)
 
+    def _disorder(self) -> RecordingError:
+        return RecordingError(
+            f"the time stamps of {self._path} jump back, or by years: sort the rows by time, or "
+            "split the file there"
+        )
+
     def _measure(self, stamps: Column, unit: str) -> float | None:
         if len(stamps) < 3 or np.abs(stamps).max() > 1e20:
             return None
         steps = np.diff(stamps)
         if stamps[-1] < stamps[0]:
-            raise RecordingError(
-                f"the time stamps of {self._path} run backwards: sort the rows by time"
-            )
+            raise self._disorder()
         typical = float(np.sort(steps)[len(steps) // 2])
         self._regular = bool(typical > 0 and steps.min() > 0.45 * typical)
         unit_s = next(
@@ -99,6 +100,8 @@ class Timing:
         else:
             unit_s = 1e-3 if (typical if self._regular else steps.mean()) > 0.04 else 1
         kept = steps[steps < (1.6 * typical if self._regular else _LONGEST_BURST_S / unit_s)]
+        if steps.min() * unit_s < -_LONGEST_BURST_S:
+            raise self._disorder()
         # A short stretch of stamps that were made on arrival says little.
         if kept.sum() * unit_s <= (1e-9 if self._regular else 2.0):
             return None

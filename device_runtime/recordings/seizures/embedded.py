@@ -13,6 +13,7 @@ from device_runtime.recordings.seizures.entries import (
 
 _END = re.compile(r"(?<![a-z])(?:end(?:e|s|ed)?|stop(?:s|ped)?|off(?:set)?|over)(?![a-z])")
 _LONGEST_PAIR_S = 4 * 3600
+_REMARK_S = 60  # A second mark this soon, such as the clinical onset, is of the same seizure.
 
 
 def read_embedded(file: SignalFile) -> SeizureList:
@@ -25,6 +26,8 @@ def read_embedded(file: SignalFile) -> SeizureList:
         if not is_seizure(mark.text):
             skipped |= {mark.text} if mentions_seizure(mark.text) else set()
         elif not _END.search(mark.text.casefold()):
+            if open_s is not None and mark.onset_s - open_s < _REMARK_S and not mark.duration_s:
+                continue
             found.add(Entry(where, mark.duration_s or 0.0, onset_s=mark.onset_s))
             open_s = None if mark.duration_s else mark.onset_s
         elif open_s is not None and mark.onset_s - open_s <= _LONGEST_PAIR_S:

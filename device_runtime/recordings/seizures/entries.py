@@ -10,8 +10,11 @@ from device_runtime.recordings.clock import DAY_S
 from device_runtime.recordings.limits import MAX_SEIZURES
 
 _SEIZURE = re.compile(
-    r"^sz|(?<![a-z])(?:sz|seiz|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|(?:ictal|gtcs?|fits?)(?![a-z])"
-    r"|convuls|tonic|clonic|myoclon|atonic|absence|anfall|cris[ei])"
+    r"(?<![a-z])(?:sz|seiz|anfall|(?:ictal|cris[ei]s?|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz)(?![a-z]))"
+)
+# In a diary these are seizures. Among a technician's notes they may only describe one.
+_KIND = re.compile(
+    r"(?<![a-z])(?:convuls|a?tonic|(?:myo)?clon|absence|focal|partial|generali|gtc|fit)"
 )
 _NOT_ONE = re.compile(
     r"\?|(?<![a-z])(?:no|not|non|pre|post|inter|false|free|possibl\w*|suspect\w*|rejected|button"
@@ -20,7 +23,7 @@ _NOT_ONE = re.compile(
 
 
 def mentions_seizure(label: str) -> bool:
-    return bool(_SEIZURE.search(label.casefold()))
+    return bool(_SEIZURE.search(label.casefold()) or _KIND.search(label.casefold()))
 
 
 def is_denied(label: str) -> bool:
@@ -31,7 +34,7 @@ def is_denied(label: str) -> bool:
 def is_seizure(label: str) -> bool:
     # SzCORE's types, such as sz_gen_nm, are seizures whatever words follow.
     return label.casefold().startswith(("sz_", "sz-")) or (
-        mentions_seizure(label) and not is_denied(label)
+        bool(_SEIZURE.search(label.casefold())) and not is_denied(label)
     )
 
 

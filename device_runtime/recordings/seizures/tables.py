@@ -11,7 +11,13 @@ from device_runtime.errors import RecordingError
 from device_runtime.recordings import clock
 from device_runtime.recordings.numerals import MISSING, decimal_mark, is_number, parse_number
 from device_runtime.recordings.options import ReadOptions
-from device_runtime.recordings.seizures.entries import Entry, SeizureList, is_denied, is_seizure
+from device_runtime.recordings.seizures.entries import (
+    Entry,
+    SeizureList,
+    is_denied,
+    is_seizure,
+    mentions_seizure,
+)
 from device_runtime.recordings.text import DELIMITERS, clean, name_and_unit, split_cells
 
 # Headings without spaces or case, best first.
@@ -75,7 +81,7 @@ def read_table(
             continue
         if is_denied(row.get("status", "")):
             skipped.add(row["status"])
-        elif not is_seizure(label) and (is_denied(label) or (typed and bool(label or not diary))):
+        elif not _counts(label, typed=typed, diary=diary):
             skipped.add(label)
         else:
             where = f"{path}, line {number}"
@@ -93,6 +99,12 @@ def read_table(
             f"{path.name}: durations are taken as seconds (head the column 'duration (min)' if not)"
         )
     return found
+
+
+def _counts(label: str, *, typed: bool, diary: bool) -> bool:
+    if is_seizure(label) or is_denied(label):
+        return is_seizure(label)
+    return not typed or (diary and (not label or mentions_seizure(label)))
 
 
 def _find_header(lines: Sequence[str]) -> _Header | None:

@@ -1,8 +1,11 @@
 """Reads anyone's list of alarms or seizures: the JSON lines of ``run``, or a table."""
 
 import json
+import logging
 import math
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,7 +20,10 @@ from device_runtime.recordings.text import decode_text
 from training.evaluation.spans import Times
 from training.evaluation.time_table import Row, read_table
 
+_log = logging.getLogger(__name__)
 _MAX_TIME_S = 1e10
+_EVENT_TYPES = {"alarm", "window", "fault", "seizure", "start", "stop"}
+_SERIAL_DAYS = (36_526, 54_789)  # The years 2000 to 2049, as a spreadsheet counts.
 _SPACE = re.compile(r"\s*")
 
 
@@ -42,12 +48,12 @@ def read_alarms(path: Path, start: datetime | None = None, encoding: str | None 
     rows = _read(path, "alarm", start, encoding)
     alarms = [row for row in rows if row["type"] == "alarm"]
     windows = {row["t"]: row.get("probability") for row in rows if row["type"] == "window"}
-    known = {"alarm", "window", "fault", "seizure", "start", "stop"}
-    if rows and not known & {row["type"] for row in rows}:
+    if rows and not _EVENT_TYPES & {row["type"] for row in rows}:
         raise InputError(
             f"{path} has rows of type {rows[0]['type']!r} and none of type 'alarm': "
             "give the alarms first and the seizures second, or remove that column"
         )
+    _name_left_out(path, [row for row in rows if row["type"] not in _EVENT_TYPES])
     if len(windows) < sum(row["type"] == "window" for row in rows):
         raise InputError(f"{path} has two windows at one time: score each run by itself")
     return AlarmLog(
@@ -62,21 +68,33 @@ def read_alarms(path: Path, start: datetime | None = None, encoding: str | None 
 
 def read_seizures(path: Path, encoding: str | None = None) -> list[Seizure]:
     """The rows whose type, if they have one, starts with ``sz`` or ``seiz``."""
-    return sorted(
-        Seizure(row["t"], row.get("duration") or 0.0)
-        for row in _read(path, "seizure", None, encoding)
-        if row["type"].startswith(("sz", "seiz"))
-    )
+    rows, prefixes = _read(path, "seizure", None, encoding), ("sz", "seiz")
+    _name_left_out(path, [row for row in rows if not row["type"].startswith((*prefixes, "bckg"))])
+    found = [row for row in rows if row["type"].startswith(prefixes)]
+    return sorted(Seizure(row["t"], row.get("duration") or 0.0) for row in found)
+
+
+def _name_left_out(path: Path, rows: list[Row]) -> None:
+    if counts := Counter(row["type"] for row in rows).most_common(10):
+        kinds = ", ".join(f"{count} of type {kind[:30]!r}" for kind, count in counts)
+        _log.warning("%s: rows left out: %s", path, kinds)
 
 
 def _read(path: Path, kind: str, start: datetime | None, encoding: str | None) -> list[Row]:
-    text = decode_text(path.read_bytes(), encoding)
+    text = unicodedata.normalize("NFKC", decode_text(path.read_bytes(), encoding))
     is_json = text.lstrip().startswith(("{", "["))
     try:
         numbered = _read_json(text, kind) if is_json else read_table(text, kind, start)
-        return [_checked(line, row) for line, row in numbered]
+        rows = [_checked(line, row) for line, row in numbered]
     except InputError as error:
         raise InputError(f"{path}, {error}") from error
+    if not rows:
+        _log.warning("%s lists no %s", path, kind)
+    elif all(_SERIAL_DAYS[0] <= row["t"] < _SERIAL_DAYS[1] for row in rows) and any(
+        row["t"] != round(row["t"], 3) for row in rows
+    ):
+        _log.warning("%s: taken as seconds, though these look like a spreadsheet's dates", path)
+    return rows
 
 
 def _read_json(text: str, kind: str) -> Iterator[tuple[int, Row]]:
@@ -93,7 +111,7 @@ def _read_json(text: str, kind: str) -> Iterator[tuple[int, Row]]:
         for item in value if isinstance(value, list) else [value]:
             row = item if isinstance(item, dict) else {"t": item}
             if "t" in row or row.get("type") in (None, kind, "window"):
-                yield line, row | {"type": str(row.get("type", kind)).lower()}
+                yield line, row | {"type": str(row.get("type") or kind).strip().lower()}
         line += text.count("\n", space.end(), position)
 
 

@@ -19,6 +19,8 @@ _UNITS_S |= {"h": 3600, "hours": 3600}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+_COMMENT = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #REF! is no comment.
 _HEADER_WITHIN_ROWS = 20
 
 
@@ -28,7 +30,7 @@ def read_table(text: str, kind: str, start: datetime | None) -> Iterator[tuple[i
     Args:
         start: The clock time of second 0, for times that are written as dates.
     """
-    lines = ["" if line.lstrip().startswith("#") else line for line in text.split("\n")]
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     # A single column comes last: a title looks like its header, and its commas are decimal.
     for delimiter, columns in (("\t", 2), (";", 2), (",", 2), ("|", 2), ("\t", 1)):
         rows = _cells(lines, delimiter)
@@ -70,7 +72,7 @@ def _rows(
 ) -> Iterator[tuple[int, Row]]:
     names = [_words(cell).replace(" ", "") for cell in header]
     for line, cells in rows:
-        if cells == header:  # Files that were joined.
+        if cells == header or _words(cells[0]) in ("total", "sum"):  # Joined files, or a footer.
             continue
         named = dict(zip(names, cells, strict=False))
         row: Row = {"type": (named.get("type") or named.get("eventtype") or kind).lower()}
@@ -109,7 +111,8 @@ def _seconds(text: str, unit_s: float, start: datetime | None) -> float:
 def _number(text: str) -> float:
     if _MAYBE_THOUSANDS.fullmatch(text):
         raise ValueError(f"{text!r} could be thousands or decimals: write it with no comma")
-    plain = text.replace("−", "-").replace(",", ".")
+    grouped = _GROUPED.fullmatch(text)
+    plain = (text.replace(grouped[1], "") if grouped else text).replace("−", "-").replace(",", ".")
     if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
         raise ValueError(
             f"cannot read {text[:40]!r}: under a header t, give seconds from the start "

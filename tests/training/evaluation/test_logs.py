@@ -33,6 +33,8 @@ def alarms_in(tmp_path, text, encoding="utf-8", start=START):
         "alarm,time\n1,90\n2,5400.5\n",
         "alarm_ms\n90000\n5400500\n",
         "time\n2026-03-01 22:01:30\n2026-03-01T23:30:00.500\n",
+        'id,t\n1,90\n2,"5,400.5"\nTotal,5490.5\n',
+        "t\n90\n5\xa0400,5\n",
         "[90, 5400.5]",
         '{"type": "alarm", "t": 90}\n\n{\n"t": 5400.5\n}\n{"type": "summary", "alarms": 2}\n',
     ],
@@ -47,6 +49,7 @@ def test_the_ways_to_write_two_alarms(tmp_path, text, encoding):
         ("t\n90\n5,400\n", "line 3: '5,400' could be thousands"),
         ("t\n22:01:30\n", "line 2: cannot read '22:01:30'"),
         ("t\nnan\n", "line 2"),
+        ("t\n#REF!\n", "line 2"),
         ("when,id\n90,1\n", "header t"),
         ("t,id\n90,5,1\n", "line 2"),
         ("time\n2026-03-01T22:01:30Z\n", "--timezone"),
@@ -61,6 +64,19 @@ def test_the_ways_to_write_two_alarms(tmp_path, text, encoding):
 def test_what_cannot_be_read_without_guessing_is_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         alarms_in(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("t,type\n1,alarm\n2,alram", "1 of type 'alram'"),
+        ("46082.917708", "dates"),
+        ("", "no alarm"),
+    ],
+)
+def test_what_may_be_a_mistake_is_said(tmp_path, caplog, text, words):
+    alarms_in(tmp_path, text)
+    assert words in caplog.text
 
 
 def test_dates_count_real_time_across_a_clock_change(tmp_path):

@@ -44,7 +44,8 @@ class Background:
         density = _density(traits, scalp, hz)
         self._amplitude = np.sqrt(density * 3 * _FRAME_S * rate_hz**2).astype(np.float32)
         shape = (len(change_db) + 1, len(_ASLEEP_DB), _SLOW_TERMS)
-        self._slow_hz = np.exp(-traits.uniform(*np.log(_SLOW_PERIODS_S), shape))
+        shortest, longest = np.log(_SLOW_PERIODS_S)
+        self._slow_hz = np.exp(-traits.uniform(shortest, longest, shape))
         self._slow_phase = traits.uniform(0, 2 * np.pi, shape)
         self._fade_in = np.sin(np.linspace(0, np.pi / 2, rate_hz // 2), dtype=np.float32)
 

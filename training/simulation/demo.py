@@ -5,6 +5,9 @@ from datetime import datetime
 from training.simulation.patient import SimulatedPatient
 from training.simulation.timeline import SimulatedSeizure, Timeline
 
+CHANNELS = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+"""A Cyton's usual eight. ``simulate --channels`` with these writes the patient to train on."""
+
 
 class _DemoPatient(SimulatedPatient):
     # Other noise than any recording that `simulate` can write, whatever its options.
@@ -20,8 +23,8 @@ class _DemoPatient(SimulatedPatient):
 
 
 def demo_source() -> SimulatedPatient:
-    """105 minutes of the default patient, a month after the recording that trains its bundle.
+    """105 minutes of patient 0, a month after the recording that trains its bundle.
 
     An electrode is flat from minute 28 to 30, the change begins at 55, and a seizure at 100.
     """
-    return _DemoPatient()
+    return _DemoPatient(channels=CHANNELS)

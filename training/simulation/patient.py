@@ -76,7 +76,8 @@ class SimulatedPatient:
         count = min(_MAX_FOCUS_CHANNELS, max(1, len(channels) // 2))
         nearest = np.argsort(self._from_focus, kind="stable")[:count]
         self.focus = tuple(channels[index] for index in sorted(nearest))
-        change_db = self.preictal_db * np.isin(np.arange(len(channels)), nearest)
+        change_db = np.zeros(len(channels))
+        change_db[nearest] = self.preictal_db
         self._background = Background(traits, scalp, self._rate_hz, change_db)
         self._artefacts = Artefacts(traits, scalp, self._rate_hz, mains_hz)
 

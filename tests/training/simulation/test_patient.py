@@ -86,8 +86,9 @@ def test_default_seizures_are_all_lead_seizures():
 
 def test_the_demo_is_unseen_and_blind_only_at_its_fault():
     demo = demo_source()
-    assert demo.focus == SimulatedPatient().focus
-    ours, trained_on = (np.diff(read(p, 0, 60))[0] for p in (demo, SimulatedPatient()))
+    written = SimulatedPatient(channels=demo.info.channels)
+    assert demo.focus == written.focus
+    ours, trained_on = (np.diff(read(p, 0, 60))[0] for p in (demo, written))
     notch = signal.iirnotch(50, 5, 256)
     assert abs(np.corrcoef(*signal.lfilter(*notch, [ours, trained_on]))[0, 1]) < 0.1
     blind_min = [window.t / 60 for window in read_windows(demo, None) if not window.usable]

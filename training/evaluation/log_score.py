@@ -80,7 +80,7 @@ def score_log(
         )
     if not score.watched_hours:
         raise InputError("nothing was predicted in this period: check it, and that a bundle ran")
-    ends_s = log.window_t[-1:] if len(log.window_t) else () if recorded is None else recorded.ends_s
-    if len(ends_s) and len(log.alarms_s) and log.alarms_s.min() > ends_s[-1]:
+    end_s = max(log.window_t if recorded is None else recorded.ends_s, default=math.inf)
+    if len(log.alarms_s) and log.alarms_s.min() > end_s:
         raise InputError("every alarm is after the recording's end: give seconds from its start")
     return score

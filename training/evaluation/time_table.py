@@ -21,6 +21,7 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
 _COMMENT = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #REF! is no comment.
+_AMBIGUOUS = "{!r} could be thousands or decimals: write the times with no comma, as in 5400.5"
 _HEADER_WITHIN_ROWS = 20
 
 
@@ -71,6 +72,7 @@ def _rows(
     start: datetime | None,
 ) -> Iterator[tuple[int, Row]]:
     names = [_words(cell).replace(" ", "") for cell in header]
+    decimal_commas = any("," in cell for _, cells in rows for cell in cells[column[0] :][:1])
     for line, cells in rows:
         if cells == header or _words(cells[0]) in ("total", "sum"):  # Joined files, or a footer.
             continue
@@ -79,6 +81,8 @@ def _rows(
         try:
             if any(cells[len(names) :]) or len(cells) <= column[0]:
                 raise ValueError("its cells do not fit the header: name the time's column t")
+            if decimal_commas and _MAYBE_THOUSANDS.fullmatch(cells[column[0]].replace(".", ",")):
+                raise ValueError(_AMBIGUOUS.format(cells[column[0]]))
             row["t"] = _seconds(cells[column[0]], column[1], start)
             for name, read in _OPTIONAL.items():
                 if named.get(name, "").lower() not in ("", "n/a", "na", "nan", "null", "none"):
@@ -110,7 +114,7 @@ def _seconds(text: str, unit_s: float, start: datetime | None) -> float:
 
 def _number(text: str) -> float:
     if _MAYBE_THOUSANDS.fullmatch(text):
-        raise ValueError(f"{text!r} could be thousands or decimals: write it with no comma")
+        raise ValueError(_AMBIGUOUS.format(text))
     grouped = _GROUPED.fullmatch(text)
     plain = (text.replace(grouped[1], "") if grouped else text).replace("−", "-").replace(",", ".")
     if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):

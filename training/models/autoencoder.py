@@ -35,7 +35,7 @@ class _Twin(nn.Module):
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
         target = self.prepare(inputs)
-        error = (self.rebuild(target) - target).reshape(inputs.shape[0], -1)
+        error: torch.Tensor = (self.rebuild(target) - target).reshape(inputs.shape[0], -1)
         return ((error * error).mean(dim=1, keepdim=True) - self.threshold) * self.gain
 
 

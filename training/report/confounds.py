@@ -70,7 +70,8 @@ def confounds(
             break
         power_db = band_power_db[:, :, list(BANDS_HZ).index(band)]
         if np.isfinite(power_db).any():
-            conditions[name] = (power_db > np.nanmedian(power_db, axis=0) + RAISED_DB).any(axis=1)
+            raised = power_db > np.nanmedian(power_db, axis=0) + RAISED_DB
+            conditions[name] = np.asarray(raised.any(axis=1))
     bad = Spans.around(period.t[~period.usable], -_NEAR_BAD_SIGNAL_S, _NEAR_BAD_SIGNAL_S)
     conditions["Within 2 minutes of unusable signal"] = bad.contains(period.t)
     if hours is not None:

@@ -49,6 +49,7 @@ def test_the_ways_to_write_two_alarms(tmp_path, text, encoding):
         ("t\n90\n5,400\n", "line 3: '5,400' could be thousands"),
         ("t\n22:01:30\n", "line 2: cannot read '22:01:30'"),
         ("t\nnan\n", "line 2"),
+        ("t\n5.400,5\n34.200\n", "line 3: '34.200' could be thousands"),
         ("t\n#REF!\n", "line 2"),
         ("when,id\n90,1\n", "header t"),
         ("t,id\n90,5,1\n", "line 2"),

@@ -15,7 +15,11 @@ class Shallow(Model):
     front_end = "shallow"
 
     def build(self, shape: Shape) -> nn.Module:
-        return nn.Sequential(nn.Flatten(), nn.Dropout(0.5), nn.Linear(shape.size, 1))
+        layer = nn.Linear(shape.size, 1)
+        # The problem is convex, so random weights would only take epochs to forget.
+        for parameter in layer.parameters():
+            nn.init.zeros_(parameter)
+        return nn.Sequential(nn.Flatten(), nn.Dropout(0.5), layer)
 
 
 MODEL = Shallow

@@ -1,0 +1,1 @@
+"""Compares methods of prediction over a cohort."""

@@ -1,0 +1,75 @@
+"""The patients and the methods of a study."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+
+from device_runtime.errors import InputError
+from training.models import create_model
+from training.prediction.settings import Settings
+
+_WITHIN_A_PATIENT = re.compile(r"ses-.*|eeg|.*\.(edf|bdf)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Method:
+    """One cell of the grid. ``model`` is a name, then options: ``cnn-bilstm:width=0.25``."""
+
+    model: str
+    denoised: bool
+    chronological: bool
+
+    @property
+    def words(self) -> tuple[str, str, str]:
+        """Its model, EEG and training, as the table names them."""
+        eeg = "denoised" if self.denoised else "noisy"
+        return self.model, eeg, "chronological" if self.chronological else "standard"
+
+    @property
+    def folder_name(self) -> str:
+        """Of its run, within a patient's folder."""
+        return re.sub(r"[^\w.=+-]", "_", "_".join(self.words))
+
+    def settings(self, base: Settings) -> Settings:
+        """``base``, for this method."""
+        name, *pairs = self.model.split(":")
+        options = {key: value for key, _, value in (pair.partition("=") for pair in pairs)}
+        return replace(
+            base,
+            model=name,
+            options={**base.options, **options},
+            denoise=self.denoised,
+            denoiser=base.denoiser if self.denoised else None,
+            chronological=self.chronological,
+        )
+
+
+def make_grid(
+    models: Sequence[str], denoised: Sequence[bool], chronological: Sequence[bool], base: Settings
+) -> list[Method]:
+    """Every combination. A bad model or option is refused now, not once for each patient."""
+    methods = [Method(*cell) for cell in product(dict.fromkeys(models), denoised, chronological)]
+    for settings in (method.settings(base) for method in methods):
+        create_model(str(settings.model), settings.options)
+    return methods
+
+
+def find_patients(paths: Sequence[Path], out: Path) -> Mapping[str, Path]:
+    """Each patient by name. One folder that holds only other folders is taken as the cohort."""
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist: name patient folders, or a folder of them")
+    if len(paths) == 1 and paths[0].is_dir():
+        entries = sorted(each for each in paths[0].iterdir() if not each.name.startswith("."))
+        if not any(_WITHIN_A_PATIENT.fullmatch(each.name) for each in entries):
+            found = [each for each in entries if each.is_dir() or each.suffix == ".npz"]
+            paths = [each for each in found if each.resolve() != out.resolve()] or paths
+    patients: dict[str, Path] = {}
+    for path in (each.absolute() for each in paths):
+        name = path.name if path.name not in ("", "..") else path.resolve().name
+        if name in patients:
+            raise InputError(f"two patients are called {name}: name each once, or rename one")
+        patients[name] = path
+    return patients

@@ -19,6 +19,7 @@ _TIME = re.compile(
     r"t|(?:unix|lsl|elapsed)?[ _]?time[ _]?(?:stamps?)?(?:[ _](?:m?s|sec))?|sec(?:ond)?s?"
 )
 _RATE = re.compile(r"sampl\w* ?(?:rate|freq\w*)[^\d\n]{1,9}(\d{1,6}(?:[.,]\d{1,6})?) *(k?)", re.I)
+_COMMENT = re.compile(r'[ \t"]*(?:%|#(?!N/A|[A-Z/0]+[!?]))')  # Not a spreadsheet's #REF!.
 _EPOCH_S = (9e8, 5e9)
 # BrainFlow writes no header. By its number of columns: how many after the first are EEG.
 _BRAINFLOW_EEG = {7: 4, 8: 4, 15: 4, 24: 8, 32: 16, 35: 32, 36: 32}
@@ -47,7 +48,7 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("%", "#")) and not line.upper().startswith("#N/A")
+    return bool(_COMMENT.match(line))
 
 
 def mend_comma_pairs(line: str) -> str:
@@ -130,20 +131,31 @@ def _headings(
             row = row[:-1]
         if row and is_comment(lines[number]):
             row = [cell for cell in (row[0].lstrip("%# "), *row[1:]) if cell]
-            if not any(electrodes_of(name_and_unit(cell)[0]) for cell in row):
+            if not _has_electrode(row):
                 continue
         row = row + [""] * (width - len(row))
         if len(row) > width or 2 * sum(cell.lower() not in MISSING for cell in row) < width:
             continue
-        if 2 * sum(microvolts_per(cell) is not None for cell in row) >= width and not any(units):
+        # A row that names no electrode, under one that does, holds their units.
+        under = number and _has_electrode(above[number - 1]) and not _has_electrode(row)
+        under = under and len(above[number - 1]) == width
+        voltages = sum(microvolts_per(cell) is not None for cell in row)
+        if (under or 2 * voltages >= width) and not any(units):
             units = [cell.strip("()[]") for cell in row]
             continue
-        if width > 1 and sum(map(bool, row)) == 1 and not any(map(electrodes_of, row)):
+        if width > 1 and sum(map(bool, row)) == 1 and not _has_electrode(row):
             continue  # A title.
         pairs = [_label_and_unit(cell) for cell in row]
         found = tuple(unit or below for (_, unit), below in zip(pairs, units, strict=True))
-        return tuple(label for label, _ in pairs), found, number + 1 + any(units)
+        first = number + 1 + any(units)
+        while first < len(above) and not "".join(above[first]).strip("-"):  # A ruled line.
+            first += 1
+        return tuple(label for label, _ in pairs), found, first
     return (), tuple(units), len(above)
+
+
+def _has_electrode(row: Sequence[str]) -> bool:
+    return any(electrodes_of(_label_and_unit(cell)[0]) for cell in row)
 
 
 def _label_and_unit(heading: str) -> tuple[str, str]:

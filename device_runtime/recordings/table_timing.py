@@ -36,8 +36,8 @@ class Timing:
         self._unit_s = 0.0  # Of the stamps, or 0 when they say nothing.
         self._regular = False
         measured_hz = None
-        if stamps is not None and np.isfinite(stamps).all():
-            measured_hz = self._measure(stamps, stamp_unit)
+        if stamps is not None and np.isfinite(stamps).mean() > 0.9:
+            measured_hz = self._measure(stamps[np.isfinite(stamps)], stamp_unit)
         rate_hz = stated_hz or (measured_hz and _nominal(measured_hz, exact=self._regular))
         if not rate_hz or not 1 <= rate_hz <= MAX_FILE_RATE_HZ:
             raise RecordingError(f"{path} does not show its sampling rate: give --rate HZ")

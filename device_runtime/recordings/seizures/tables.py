@@ -158,7 +158,9 @@ def _rows(
                 raise csv.Error("a quotation mark is not closed")
             if any(cells[header.width :]) and header.width - 1 in header.columns.values():
                 raise csv.Error(f"it has {len(cells)} cells under {header.width} headings")
-            if any(cells) and not cells[0].startswith("#") and cells != titles:
+            # A cell such as #1 or #REF! does not make its row a comment.
+            comment = re.match(r"#(?: \D|#|$)|#(?!.*\t)", "\t".join(filter(None, cells)))
+            if any(cells) and not comment and cells != titles:
                 cells += [""] * (header.width - len(cells))
                 yield number, {role: cells[column] for role, column in header.columns.items()}
             number = header.line + reader.line_num + 2

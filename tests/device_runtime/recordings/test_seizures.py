@@ -55,6 +55,7 @@ def test_spellings_of_an_events_file(tmp_path, text, encoding):
     [
         ("1,143\t70\tsz", "line 2: '1,143' may be 1143 or 1.143"),
         ("n/a\t70\tsz", "line 2: the onset 'n/a'"),
+        ("#REF!\t70\tsz", "line 2: the onset '#REF!'"),
         ("00:19:03\t70\tsz", "not a number of seconds"),
         ("5\t-70\tsz", "ends before it starts"),
         ("5\t1e999\tsz", "line 2"),
@@ -117,6 +118,7 @@ def test_edf_annotations(tmp_path):
         "Seizure diary;;\n;;\nDatum;Uhrzeit;Dauer (min)\n5.5.21;23.59.30;1,5\n2021-05-06;3.15;2",
         'Date,Start,End,Notes\n5 May 2021,11:59:30 PM,12:01 am,"fell,\nhurt"\n'
         '"May 6, 2021",3:15 a.m.,3:17 AM,',
+        "#,date,time,length\n#1,2021-05-05,23:59:30,90\n# a bad night\n#2,2021-05-06,3:15,120",
         "When\tLength\tType\n2021-05-05T23:59:30\t1:30\tfocal\nThu 6th May 2021 03h15\t2 "
         "min\ttonic-clonic",
         "date,time,duration,event\n44321,0.99965278,1m "

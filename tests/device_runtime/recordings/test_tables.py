@@ -69,7 +69,7 @@ def test_an_unnamed_column_of_times_is_not_eeg(tmp_path, first):
 
 
 @pytest.mark.parametrize(
-    "head", [["C3 (mV),C4 [mV]"], ["C3_mV,C4 mV"], ["C3,C4", "mV,mV"], ["# C3 (mV),C4 (mV)"]]
+    "head", [["C3 (mV),C4 [mV]"], ["C3_mV,C4 mV"], ["C3,C4", "mV,mV", "-,-"], ["# C3 (mV),C4 (mV)"]]
 )
 def test_units_in_the_heading(tmp_path, head):
     recording = read(save(tmp_path, [*head, *(f"{a},{b}" for a, b in DATA / 1000)]), rate_hz=100)
@@ -158,6 +158,7 @@ def test_missing_values_and_a_cut_last_line(tmp_path):
     [
         ("2.5,1,x", "line 252: 'x' is not a number"),
         ("2,5,1,5,2,5", "line 252: it has 6 cells"),
+        ("#REF!,1,2", "line 252: '#REF!' is not a number"),
         ("2.5,1", "line 252: it has 2 cells"),
         ("0,1,2", "jump back"),
     ],

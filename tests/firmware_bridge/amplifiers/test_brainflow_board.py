@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from device_runtime.errors import InputError
+from firmware_bridge.amplifiers import open_amplifier
+from tests.firmware_bridge.amplifiers.live import Noise, collect, emulator
+
+
+def test_the_synthetic_board():
+    with open_amplifier("brainflow:synthetic", ["Cz", "PO7"]) as board:
+        assert (board.info.channels, board.info.rate_hz) == (("Cz", "PO7"), 250)
+        found = collect(board.blocks(), 250)
+    # BrainFlow gives its nth channel a sine of 5n Hz.
+    assert (np.abs(np.fft.rfft(found))[:, 1:].argmax(axis=1) + 1).tolist() == [15, 30]
+    with open_amplifier("brainflow:-1", ["T3"]) as board:
+        assert board.info.channels == ("T7",)
+
+
+def test_a_cyton_through_brainflow_has_inputs_to_name():
+    with emulator() as cyton, open_amplifier(f"brainflow:cyton,serial_port={cyton.port}") as board:
+        assert board.info.channels[0] == "Ch1"
+        np.testing.assert_allclose(
+            collect(board.blocks(), 600), Noise.samples_uv[:8, :600], atol=0.02
+        )
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("toaster", "use one of .*synthetic"),
+        ("9999", "has no board"),
+        ("synthetic,port=1", "KEY=VALUE"),
+        ("synthetic,timeout=soon", "whole number"),
+        ("playback_file", "master_board"),
+        ("cyton", "serial_port="),
+    ],
+)
+def test_bad_boards(spec, message):
+    with pytest.raises(InputError, match=message):
+        open_amplifier(f"brainflow:{spec}")

@@ -56,8 +56,11 @@ class Background:
         noise -= 0.5
         spectrum = (self._mixing @ noise).view(np.complex64).reshape(channels, _FRAMES, bins)
         gain = 10 ** (self._bands_db(rng, timeline, chunk).astype(np.float32) / 20)
-        spectrum *= np.repeat(gain, self._band_bins, axis=2) * self._amplitude[:, None]
-        return np.asarray(np.fft.irfft(spectrum), np.float32)
+        frames = np.empty((channels, _FRAMES, 2 * (bins - 1)), np.float32)
+        for channel, amplitude in enumerate(self._amplitude):  # Singly, to spare a device's memory.
+            shape = np.repeat(gain[channel], self._band_bins, axis=1) * amplitude
+            frames[channel] = np.fft.irfft(spectrum[channel] * shape)
+        return frames
 
     def join(self, before: Samples, frames: Samples) -> Samples:
         """Cross-fade ``frames`` at constant power, from the last of the frames ``before``."""

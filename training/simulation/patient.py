@@ -113,7 +113,8 @@ class SimulatedPatient:
             frames = self._frames(chunk)
             eeg_uv = self._background.join(before, frames)
             self._add_events(eeg_uv, chunk)
-            origin, before = chunk * length, frames
+            origin, before = chunk * length, frames[:, -1:].copy()
+            del frames
             yield Block(max(first, origin), eeg_uv[:, max(first - origin, 0) : end - origin])
 
     def _frames(self, chunk: int) -> Samples:

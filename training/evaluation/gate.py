@@ -63,7 +63,10 @@ class Gate:
                 False, f"Not validated: it {record(score)}; {'; '.join(failures)}.", tuple(failures)
             )
         chance = f"which is better than chance (p = {score.p_value:.3f})"
-        return Verdict(True, f"Validated: it {record(score)}, {chance}.", ())
+        sentence = f"Validated: it {record(score)}, {chance}."
+        if 0 < score.interictal_hours * self.max_false_alarms_per_hour < 1:
+            sentence += " So few hours say little about false alarms."
+        return Verdict(True, sentence, ())
 
 
 def record(score: Score) -> str:

@@ -33,6 +33,8 @@ def test_true_alarms_are_validated():
     verdict = Gate().judge(PERFECT)
     assert verdict.validated
     assert "3 of 3 seizures, with 0 false alarms" in verdict.sentence
+    assert "few hours" not in verdict.sentence
+    assert "few hours" in Gate().judge(replace(PERFECT, interictal_hours=2)).sentence
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from device_runtime.engines import Engine
 from device_runtime.firing_power import AlarmPolicy
 from device_runtime.stream import Source
 from export.replay import Shift, replay
-from training.evaluation import Gate, Score
+from training.evaluation import Score
 from training.evaluation.score import score_windows
 from training.runs import Run, Trace
 
@@ -57,22 +57,17 @@ def compare(
     return Comparison(from_s, to_s, since_s <= from_s, *scores)
 
 
-def objection(
-    comparison: Comparison, validated: bool, was_validated: bool, gate: Gate
-) -> str | None:
+def objection(new: Score, running: Score, validated: bool, was_validated: bool) -> str | None:
     """Why the new bundle is worse, or None if it is not.
 
     More false alarms are accepted only as the price of more seizures predicted, and only within
     the gate. Otherwise a bundle that never alarms could never be replaced.
     """
-    new, running = comparison.new, comparison.running
     if was_validated and not validated:
         return "it failed the gate, and the running bundle passed it"
     if new.predicted < running.predicted:
         return "it predicted fewer seizures than the running bundle"
-    within_gate = validated and (new.false_alarms_per_hour or 0) <= gate.max_false_alarms_per_hour
-    if new.false_alarms > running.false_alarms and not (
-        new.predicted > running.predicted and within_gate
-    ):
+    worth_it = validated and new.predicted > running.predicted
+    if new.false_alarms > running.false_alarms and not worth_it:
         return "it raised more false alarms than the running bundle"
     return None

@@ -128,7 +128,7 @@ def _located(message: str, text: str) -> str:
     number = message.rpartition("(at line ")[2].partition(",")[0]
     lines = text.rstrip("\n").split("\n")
     line = lines[min(int(number), len(lines)) - 1] if number.isdecimal() else lines[-1]
-    return f'{message} in {line.strip()[:80]!r}: write key = "text", in straight quotes'
+    return f'{message} in {line.strip()[:80]!r}: write key = "text", with plain quotes and spaces'
 
 
 def _suggestion(key: str, value: object) -> str:
@@ -187,7 +187,8 @@ def _choice(choices: Sequence[Any]) -> Callable[[Any], Any]:
     def check(value: Any) -> Any:
         word = value.strip().lower() if isinstance(value, str) else value
         if word not in choices:
-            raise InputError(f"expected {' or '.join(map(repr, choices))}, not {value!r}")
+            hint = " without quotes" if word in map(str, choices) else ""
+            raise InputError(f"expected {' or '.join(map(repr, choices))}{hint}, not {value!r}")
         return choices[choices.index(word)]
 
     return check

@@ -62,10 +62,13 @@ def _describe(entry: Mapping[str, Any]) -> str:
     match entry["type"]:
         case "window":
             power = entry["firing_power"]
-            signal = "" if entry["usable"] else "  signal unusable"
+            warming = entry["risk"] == "unknown" and entry["probability"] is not None
+            signal = "  warming up" if warming else "" if entry["usable"] else "  signal unusable"
             return f"risk {entry['risk']:<8}  firing power {bar(power)} {power:4.0%}{signal}"
         case "alarm":
             earliest, latest = span(entry["sph_s"]), span(entry["sph_s"] + entry["sop_s"])
+            if earliest.split()[1] == latest.split()[1]:
+                earliest = earliest.split()[0]
             claim = f"a seizure is expected in {earliest} to {latest}"
             if entry["shadow"]:
                 return f"shadow alarm {entry['id']}, nobody is alerted: {claim}"
@@ -74,7 +77,8 @@ def _describe(entry: Mapping[str, Any]) -> str:
             state = "FAULT" if entry["active"] else "fault cleared"
             return f"{state}: {fault_name(entry)}" + (f" ({d})" if (d := entry["detail"]) else "")
         case "seizure":
-            return "the detector marked a possible seizure"
+            delay = span(entry["detected_t"] - entry["t"])
+            return f"the detector marked a possible seizure, {delay} after its onset"
         case "reported":
             return "a seizure was reported from the phone"
         case "acknowledged":

@@ -1,15 +1,14 @@
 """All that a device must remember to come back where it stopped."""
 
 import json
-from dataclasses import asdict, dataclass, field
+import zlib
+from dataclasses import dataclass, field
 from typing import Any
 
-from device_runtime.errors import InputError
-from device_runtime.events import FaultCode
 from device_runtime.state.clock import ClockReading
 
 FORMAT_VERSION = 1
-_LONGEST_S = 1e12
+_encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
 @dataclass(frozen=True)
@@ -36,34 +35,20 @@ class Checkpoint:
     bundle_path: str | None = None
 
     def to_json(self) -> str:
-        fields = vars(self) | {"clock": asdict(self.clock), "format_version": FORMAT_VERSION}
-        return json.dumps(fields, separators=(",", ":"), allow_nan=False)
-
-
-class NewerStateError(InputError):
-    """A newer release wrote this state folder. It is not damaged, and must be left alone."""
-
-    def __init__(self, what: str, version: int) -> None:
-        super().__init__(
-            f"{what} has format version {version}, newer than this release reads: "
-            "upgrade seizure-advisor"
-        )
+        """With a checksum: SQLite has none, and one wrong digit here would change decisions."""
+        text = _encode(vars(self) | {"clock": vars(self.clock)})
+        checksum = zlib.crc32(text.encode())
+        return f'{{"format_version":{FORMAT_VERSION},"crc32":{checksum},"checkpoint":{text}}}'
 
 
 def parse_checkpoint(text: str | bytes) -> Checkpoint:
     """The inverse of `Checkpoint.to_json`. Raises ValueError if the text is damaged."""
     try:
-        fields = json.loads(text)
-        version = fields.pop("format_version")
-        if version > FORMAT_VERSION:
-            raise NewerStateError("the state folder's checkpoint", version)
-        checkpoint = Checkpoint(**fields | {"clock": ClockReading(**fields["clock"])})
-        clock = checkpoint.clock
-        for seconds in (checkpoint.t, checkpoint.bridge_age_s, clock.uptime_s, abs(clock.unix_s)):
-            if not 0 <= seconds < _LONGEST_S:
-                raise ValueError(f"the checkpoint holds an impossible time, {seconds}")
-        for code in checkpoint.faults:
-            FaultCode(code)
-    except (AttributeError, KeyError, OverflowError, TypeError) as error:
+        stored = json.loads(text)
+        fields = stored["checkpoint"]
+        checksum = zlib.crc32(_encode(fields).encode())
+        if (stored["format_version"], stored["crc32"]) != (FORMAT_VERSION, checksum):
+            raise ValueError("the checkpoint has the wrong version or checksum")
+        return Checkpoint(**fields | {"clock": ClockReading(**fields["clock"])})
+    except (KeyError, RecursionError, TypeError) as error:
         raise ValueError(f"the checkpoint is malformed: {error}") from error
-    return checkpoint

@@ -5,6 +5,7 @@ others reach it when the kernel next writes back, in one batch, which spares an 
 """
 
 import json
+import logging
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from device_runtime.errors import AdvisorError, InputError
-from device_runtime.state.checkpoint import Checkpoint, NewerStateError, parse_checkpoint
+from device_runtime.state.checkpoint import Checkpoint, parse_checkpoint
 from device_runtime.state.clock import Anchor, ClockMap
 from device_runtime.state.diary import POSSIBLE, DiaryEntry
 from device_runtime.state.folder import StateFolder, create_private
@@ -33,6 +34,7 @@ CREATE TABLE diary (
     source TEXT NOT NULL, status TEXT NOT NULL, note TEXT NOT NULL);
 CREATE TABLE checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
 CREATE TABLE bridge (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
+CREATE TABLE format AS SELECT {FORMAT_VERSION} AS version;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -41,6 +43,7 @@ _DIARY_SOURCE_OF = {"seizure": "detector", "reported": "phone"}
 # Python 3.10 does not expose SQLite's error codes. Any other complaint is about the contents.
 _DISK_COMPLAINTS = ("is full", "readonly", "disk i/o", "locked", "locking", "unable to open")
 _PAGE_ROWS = 2000
+_log = logging.getLogger(__name__)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
@@ -103,14 +106,22 @@ class Journal:
         condition = f"AND type IN ({','.join('?' * len(names))})" if names else ""
         if names and "window" not in names:
             condition += " AND type != 'window'"  # Lets SQLite use the partial index.
-        query = f"SELECT * FROM events WHERE seq > ? {condition} ORDER BY seq LIMIT {_PAGE_ROWS}"
+        query = (
+            "SELECT seq, t, type, CAST(fields AS BLOB) FROM events "
+            f"WHERE seq > ? {condition} ORDER BY seq LIMIT {_PAGE_ROWS}"
+        )
         seq = 0
         # Read in pages: a reader left open in a pager would make the service's log grow for ever.
         while True:
             with self._translated():
                 rows = self._db.execute(query, (seq, *names)).fetchall()
-                page = [{"type": kind, "t": t} | json.loads(text) for _, t, kind, text in rows]
-            yield from page
+            for number, t, kind, text in rows:
+                try:
+                    entry = {"type": kind, "t": t} | json.loads(text)
+                except (TypeError, ValueError):
+                    _log.warning("entry %d of %s is damaged, and is left out", number, self.path)
+                else:
+                    yield entry
             if len(rows) < _PAGE_ROWS:
                 return
             seq = rows[-1][0]
@@ -128,11 +139,16 @@ class Journal:
             row = self._db.execute("SELECT c.json, b.json FROM checkpoint c, bridge b").fetchone()
             return replace(parse_checkpoint(row[0]), bridge=json.loads(row[1])) if row else None
 
-    def anchors(self) -> list[Anchor]:
+    def last_alarm_id(self) -> int:
+        with self._translated():
+            return max((int(alarm["id"]) for alarm in self.latest("alarm")), default=0)
+
+    def anchors(self, count: int = -1) -> list[Anchor]:
+        """The last ``count``; by default all."""
         with self._translated():
             return [
-                Anchor(entry["t"], entry["unix_s"], entry["source"], entry["continues"])
-                for entry in self.entries(["clock"])
+                Anchor(float(e["t"]), float(e["unix_s"]), e["source"], e["continues"])
+                for e in self.latest("clock", count)
             ]
 
     def clock(self) -> ClockMap:
@@ -142,7 +158,7 @@ class Journal:
         """Every entry, in order of onset."""
         with self._translated():
             rows = self._db.execute("SELECT * FROM diary ORDER BY onset_s, id")
-            return [DiaryEntry(*row) for row in rows]
+            return [DiaryEntry(row[0], float(row[1]), *row[2:]) for row in rows]
 
     def save_diary_entry(self, entry: DiaryEntry) -> DiaryEntry:
         """Add an entry whose id is 0, or replace the one with its id. The change is journalled."""
@@ -180,8 +196,14 @@ class Journal:
             self._db.executescript(_SCHEMA)
         elif self._pragma("application_id") != _APPLICATION_ID:
             raise ValueError("it is not a journal")
+        elif self._db.execute("SELECT version FROM format").fetchone() != (version,):
+            # The version is stored twice, so that a flipped bit cannot pass for a newer release.
+            raise ValueError("its two versions disagree")
         elif version > FORMAT_VERSION:
-            raise NewerStateError(str(self.path), version)
+            raise InputError(
+                f"{self.path} has format version {version}, newer than version {FORMAT_VERSION} "
+                "that this release reads: upgrade seizure-advisor"
+            )
         self._pragma("cache_size = -128")
         self._pragma("wal_autocheckpoint = 500")
         self._pragma("journal_size_limit = 600000")

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.events import Alarm, Fault, FaultCode
+from device_runtime.firing_power import AlarmPolicy
 from device_runtime.state.clock import ClockMap
 from device_runtime.state.diary import ConfirmedSeizure, DiaryEntry, confirmed_seizures
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
-
-WINDOW_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -24,15 +23,18 @@ class DeviceRecord:
     too, so that rates stay true. ``diary`` is always whole.
 
     Attributes:
-        window_t: The end of each journalled window, shape (windows,) like the next three.
+        window_t: The end of each journalled window, shape (windows,) like the next four.
+        window_s: Its length, which the bundle of the time set.
         probability: NaN where there was no prediction.
         acknowledged: When each alarm was acknowledged, by id.
         seizures: The confirmed ones, each once.
         bundles: From when each bundle ran, its id (None for no bundle), and if it was validated.
-        source: What the device last read from. ``demo`` is simulated.
+        source: What the device last read from.
+        simulated: Whether any of the EEG was.
     """
 
     window_t: NDArray[np.float64]
+    window_s: NDArray[np.float64]
     usable: NDArray[np.bool_]
     probability: NDArray[np.float64]
     firing_power: NDArray[np.float64]
@@ -43,17 +45,18 @@ class DeviceRecord:
     diary: list[DiaryEntry]
     bundles: list[tuple[float, str | None, bool]]
     source: str
+    simulated: bool
     clock: ClockMap
 
     @property
     def watched_s(self) -> float:
         """The time with usable signal."""
-        return WINDOW_S * int(self.usable.sum())
+        return float(self.window_s[self.usable].sum())
 
     @property
     def predicted_s(self) -> float:
         """The time that a model judged."""
-        return WINDOW_S * int(np.isfinite(self.probability).sum())
+        return float(self.window_s[np.isfinite(self.probability)].sum())
 
 
 def is_state_folder(path: Path) -> bool:
@@ -68,10 +71,16 @@ def read_record(folder: Path) -> DeviceRecord:
             probability = np.nan if window["probability"] is None else window["probability"]
             values.extend((window["t"], window["usable"], probability, window["firing_power"]))
         window_t, usable, probabilities, firing_power = np.array(values).reshape(-1, 4).T
-        from_t = window_t[0] - WINDOW_S if len(window_t) else 0.0
+        bundles, starts = list(journal.entries(["bundle"])), list(journal.entries(["start"]))
+        lengths_s = np.array(
+            [b.get("window_s", AlarmPolicy.window_s) for b in ({}, *bundles)], float
+        )
+        window_s = lengths_s[np.searchsorted([bundle["t"] for bundle in bundles], window_t)]
+        from_t = window_t[0] - window_s[0] if len(window_t) else 0.0
         diary = journal.diary()
         return DeviceRecord(
             window_t,
+            window_s,
             usable.astype(bool),
             probabilities,
             firing_power,
@@ -91,7 +100,8 @@ def read_record(folder: Path) -> DeviceRecord:
             ],
             seizures=[s for s in confirmed_seizures(diary) if s.onset_s >= from_t],
             diary=diary,
-            bundles=[(b["t"], b["id"], b["validated"]) for b in journal.entries(["bundle"])],
-            source="".join(start["source"] for start in journal.latest("start")),
+            bundles=[(b["t"], b["id"], b["validated"]) for b in bundles],
+            source=starts[-1]["source"] if starts else "",
+            simulated=any(start.get("simulated") for start in starts),
             clock=journal.clock(),
         )

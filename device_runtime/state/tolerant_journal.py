@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from device_runtime.errors import AdvisorError
-from device_runtime.state.checkpoint import Checkpoint, NewerStateError, parse_checkpoint
+from device_runtime.state.checkpoint import Checkpoint, parse_checkpoint
+from device_runtime.state.clock import Anchor
 from device_runtime.state.diary import DiaryEntry
 from device_runtime.state.folder import StateFolder, sync_folder, write_private
 from device_runtime.state.journal import Entry, Journal, JournalDamagedError, JournalDiskError
@@ -74,8 +75,11 @@ class TolerantJournal:
         """None if it cannot be read just now."""
         return self._attempt(Journal.diary) if self._journal else self._read(Journal.diary)
 
-    def latest(self, kind: str, count: int) -> list[Entry]:
-        return self._read(lambda journal: journal.latest(kind, count)) or []
+    def last_alarm_id(self) -> int:
+        return self._read(Journal.last_alarm_id) or 0
+
+    def anchors(self, count: int) -> list[Anchor]:
+        return self._read(lambda journal: journal.anchors(count)) or []
 
     def shrink(self, limit_bytes: int) -> None:
         """Drop the oldest windows if the journal is over ``limit_bytes``."""
@@ -97,8 +101,6 @@ class TolerantJournal:
 
         try:
             spare = parse_checkpoint(self._folder.spare_checkpoint.read_bytes())
-        except NewerStateError:
-            raise
         except (OSError, ValueError):
             spare = None
         stored = self._attempt(read) or self._read(Journal.checkpoint)

@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     plot = action("plot", "draw the EEG around an entry")
     plot.add_argument("ids", nargs=1, type=int, metavar="ID")
     plot.add_argument("--out", type=Path, default=None, help="default: seizure-ID.png")
-    for flag, default_s in (("--before", 30), ("--after", 90)):
+    for flag, default_s in (("--before", 40), ("--after", 80)):
         kind = _seconds(_LONGEST_PLOT_S)
         plot.add_argument(
             flag, type=kind, default=default_s, metavar="S", help="default: %(default)s"

@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
                 _log.warning("the alarm rule changes from %s to %s", running.policy, fitted.policy)
             since_s, engine = source.at(since_t), choose_engine(args.engine)
             comparison = compare(fitted, exported.replay, source, running, since_s, engine)
-            why_not = objection(comparison, validated, running.validated, gate)
+            why_not = objection(comparison.new, comparison.running, validated, running.validated)
         if why_not is None:
             write_private(out, candidate.read_bytes())
         watched = next((entry["file"] for entry in journal.latest("bundle")), None)
@@ -115,8 +115,10 @@ def _running(
     elif not history or history[-1]["id"] is None:
         return None, 0.0
     else:
-        kept = [path for path in (folder.last_good_bundle, folder.bundle) if path.exists()]
-        copies = (load_bundle(path) for path in (*kept, DEMO))
+        kept: list[Path | str] = [
+            path for path in (folder.last_good_bundle, folder.bundle) if path.exists()
+        ]
+        copies = (load_bundle(path) for path in [*kept, DEMO])
         found = next((copy for copy in copies if copy.id == history[-1]["id"]), None)
         if found is None:
             raise InputError(

@@ -103,7 +103,7 @@ def _remember(
     from device_runtime.state.clock import SystemClock
     from seizure_advisor.service.timekeeper import RECENT_ANCHORS, Timekeeper
 
-    earlier = store.journal.latest("clock", RECENT_ANCHORS)
+    earlier = store.journal.anchors(RECENT_ANCHORS)
     restored = store.journal.restored
     time = Timekeeper(clock or SystemClock(), restored, store.end_t, source.paced, earlier)
     return Memory(store, time)
@@ -128,7 +128,7 @@ def _assemble(
 ) -> Loop:
     engine = choose_engine(config.engine, threads=config.threads, precision=config.precision)
     restored = memory.store.journal.restored if memory else None
-    last_alarms = memory.store.journal.latest("alarm", 1) if memory else []
+    last_alarm_id = memory.store.journal.last_alarm_id() if memory else 0
 
     def advisor_for(bundle: Bundle | None) -> Advisor:
         return _restoring(
@@ -137,7 +137,7 @@ def _assemble(
                 source.info,
                 engine=engine,
                 alert_unvalidated=config.alert_unvalidated,
-                first_alarm_id=last_alarms[0]["id"] + 1 if last_alarms else 1,
+                first_alarm_id=last_alarm_id + 1,
                 restore=snapshot,
             ),
             restored.advisor if restored else None,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from device_runtime.advisor import Advisor
 from device_runtime.errors import InputError
 from device_runtime.events import Event, Fault, FaultCode
+from device_runtime.firing_power import AlarmPolicy
 from device_runtime.stream import Block
 from seizure_advisor.config import Config
 from seizure_advisor.service.bundles import BundleWatch
@@ -210,6 +211,7 @@ class Loop:
             "file": self._bundles.path and str(self._bundles.path.absolute()),
             "validated": bool(bundle and bundle.validated),
             "simulated": bool(bundle and bundle.evidence.simulated),
+            **asdict(bundle.policy if bundle else AlarmPolicy()),
             "alerts": model_state(self._config, self._bundles) == "validated",
         }
 

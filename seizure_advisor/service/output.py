@@ -47,7 +47,8 @@ class Timeline:
             return self._heading(entry)
         if kind == "summary":
             return [*self._labelled(math.inf), "", self._summary(entry)]
-        lines = self._labelled(entry["t"])
+        t = entry.get("detected_t", entry["t"])
+        lines = self._labelled(t)
         if kind == "alarm":
             self._alarms.append(entry)
         if kind == "window":
@@ -56,7 +57,7 @@ class Timeline:
             self._shown = entry
         elif kind in ("clock", "stop"):
             return lines
-        return [*lines, _line(entry["t"], describe(entry))]
+        return [*lines, _line(t, describe(entry))]
 
     def _heading(self, start: Mapping[str, Any]) -> list[str]:
         stream = f"{', '.join(start['channels'])} at {start['rate_hz']:g} Hz"

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
@@ -20,7 +20,7 @@ class Timekeeper:
     Args:
         end_t: The latest stream time that the state folder knows.
         paced: Whether this run keeps pace with real time.
-        earlier: The journal's latest ``clock`` entries.
+        earlier: The journal's latest anchors.
 
     Attributes:
         origin_t: The stream time of this run's first sample.
@@ -32,7 +32,7 @@ class Timekeeper:
         restored: Checkpoint | None,
         end_t: float,
         paced: bool,
-        earlier: Iterable[Mapping[str, Any]] = (),
+        earlier: Iterable[Anchor] = (),
     ) -> None:
         self.read = clock
         self.paced = paced
@@ -43,8 +43,7 @@ class Timekeeper:
         self._continues = bool(
             paced and restored and restored.paced and self.downtime and self.downtime.exact
         )
-        known = (Anchor(e["t"], e["unix_s"], e["source"], e["continues"]) for e in earlier)
-        self._anchors = deque(known, maxlen=RECENT_ANCHORS)
+        self._anchors = deque(earlier, maxlen=RECENT_ANCHORS)
         self._system = _anchor(self.origin_t, self._began, self._continues)
 
     def begin(self, recorded: datetime | None) -> dict[str, Any]:

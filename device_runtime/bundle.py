@@ -132,6 +132,7 @@ class Bundle:
                 "bandwidth_hz": model.bandwidth_hz,
                 "steps": model.steps,
                 "history": model.history,
+                "input_shape": list(model.input_shape),
                 "limit": model.scaling.limit,
                 "precision": model.network.precision,
                 "self_test": dict(sorted(model.self_test.items())),
@@ -216,6 +217,9 @@ def _parse_model(archive: Archive, entry: Section, channels: int) -> PredictorMo
     )
     if math.prod(model.input_shape) > MAX_INPUT_VALUES:
         raise BundleError(f"its network takes more than {MAX_INPUT_VALUES} values")
+    # LiteRT would resize the network to any shape, and compute nonsense.
+    if entry.values.get("input_shape") != list(model.input_shape):
+        raise BundleError("its input_shape does not follow from its channels, steps and history")
     return model
 
 

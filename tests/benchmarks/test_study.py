@@ -1,0 +1,108 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.study import job
+from benchmarks.study.grid import find_patients
+from seizure_advisor.cli import main
+from tests.fixtures_patient import SHORT_FLAGS, small_source
+from training.simulation.folder import write_patient
+
+# Dask finds its own address by aiming a socket at a public one. These stay on loopback.
+NODE = """
+import asyncio, sys
+import distributed
+distributed.utils._get_ip = lambda *args, **kwargs: "127.0.0.1"
+LOCAL = dict(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0")
+async def serve(role, where):
+    node = distributed.Scheduler(**LOCAL) if role == "scheduler" else distributed.Worker(
+        where, nthreads=1, memory_limit=0, **LOCAL)
+    async with node:
+        print(node.address, flush=True)
+        await node.finished()
+asyncio.run(serve(*sys.argv[1:]))
+"""
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohort")
+    for name, seed, seizures in (("a", 1, 4), ("b", 2, 4), ("few", 3, 1)):
+        write_patient(small_source(seed, seizures), folder / name)
+    (folder / "broken").mkdir()
+    (folder / "broken" / "night.edf").write_bytes(b"not an EDF")
+    return folder
+
+
+@pytest.fixture
+def cluster(tmp_path, monkeypatch):
+    monkeypatch.setattr("distributed.utils._get_ip", lambda *args, **kwargs: "127.0.0.1")
+    nodes = []
+
+    def start(*arguments):
+        command = [sys.executable, "-c", NODE, *arguments]
+        nodes.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path))
+        return nodes[-1].stdout.readline().strip()
+
+    try:
+        address = start("scheduler", "")
+        assert all(start("worker", address).startswith("tcp://127.0.0.1:") for _ in range(2))
+        yield address
+    finally:
+        for node in reversed(nodes):
+            node.kill()
+            node.communicate()
+
+
+def study(capsys, cohort, out, *flags):
+    quick = ["--ensemble", "1", "--epochs", "8", *SHORT_FLAGS]
+    status = main(["study", str(cohort), "--out", str(out), *quick, *flags])
+    printed = capsys.readouterr().out
+    return status, json.loads(printed) if "--json" in flags else printed
+
+
+ONE_METHOD = ["--models", "compact", "--eeg", "noisy", "--training", "standard"]
+
+
+def test_the_grid_is_run_and_failed_patients_lose_no_others(cohort, tmp_path, capsys):
+    status, found = study(capsys, cohort, tmp_path, "--no-costs", "--json")
+    assert status == 1
+    assert [row["patients"] for row in found["methods"]] == [2] * 8
+    assert found["methods"][0]["auc"] > 0.9
+    assert len(found["paired_tests"]) == 12 * 2
+    errors = {run["patient"]: run["error"] for run in found["runs"] if run["error"]}
+    assert set(errors) == {"few", "broken"}
+    assert "found 1" in errors["few"]
+    assert not list(tmp_path.glob("*/cache"))
+
+    status, text = study(capsys, cohort, tmp_path, *ONE_METHOD)
+    row = dict(zip(*(map(str.strip, text.splitlines()[n].split("|")) for n in (0, 2)), strict=True))
+    assert row["Training, s"] == f"{found['methods'][0]['training_s']:.1f}", "it did not resume"
+    assert min(float(row[name].split()[0]) for name in ("File, kB", "Window, ms", "Memory, MB")) > 0
+    assert "Held-out data: simulated" in text
+    assert "few failed in 1 of 1 methods" in text
+
+
+def test_workers_give_the_same_results_as_this_process(
+    cohort, cluster, tmp_path, capsys, monkeypatch
+):
+    flags = [*ONE_METHOD, "--no-costs", "--json"]
+    _, local = study(capsys, cohort, tmp_path / "local", *flags)
+    monkeypatch.setattr(job, "train", None)
+    _, remote = study(capsys, cohort, tmp_path / "remote", *flags, "--cluster", cluster)
+    assert remote["runs"] == local["runs"]
+    assert remote["methods"][0]["patients"] == 2
+
+
+def test_a_bad_model_is_refused_before_any_work(cohort, tmp_path, capsys):
+    assert study(capsys, cohort, tmp_path / "out", "--models", "compact:depth=2")[0] == 2
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_patient_is_not_mistaken_for_a_cohort(cohort, tmp_path):
+    assert list(find_patients([cohort / "a"], tmp_path)) == ["a"]
+    assert list(find_patients([cohort], cohort / "b")) == ["a", "broken", "few"]
+    (tmp_path / "sub-01" / "ses-01").mkdir(parents=True)
+    assert list(find_patients([tmp_path / "sub-01"], tmp_path)) == ["sub-01"]

@@ -82,7 +82,7 @@ class _Direction(nn.Module):
 
 @cache
 def _register() -> None:
-    from litert_converter.mlir import ir
+    from litert_converter.mlir import ir  # type: ignore[import-untyped]
     from litert_torch.backend import lowerings
 
     torch.library.define("seizure_advisor::lstm", "(Tensor steps, Tensor[] weights) -> Tensor")

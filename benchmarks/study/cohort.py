@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 from benchmarks.study.job import BUNDLE_FILE, Job, Outcome, run_job
 from benchmarks.window_cost import WindowCost, measure_window_cost
@@ -40,7 +41,8 @@ def _measure(
     jobs: Sequence[Job], outcomes: Sequence[Outcome], run: Runner
 ) -> dict[str, WindowCost]:
     samples = {each.method.model: each for each in reversed(outcomes) if each.score}
-    exports, bundles = [], {}
+    exports = []
+    bundles: dict[str, Path] = {}
     for job in jobs:
         methods = [each.method for each in samples.values() if each.patient == job.folder.name]
         bundles |= {each.model: job.folder / each.folder_name / BUNDLE_FILE for each in methods}

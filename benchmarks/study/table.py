@@ -116,7 +116,7 @@ def _number(value: float | None, form: str) -> str:
 
 
 def _markdown(rows: Sequence[dict[str, str]]) -> str:
-    names = list(max(rows, key=len))
+    names = list(dict.fromkeys(name for row in rows for name in row))
     lines = [names, *([row.get(name, "-") for name in names] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])

@@ -36,11 +36,6 @@ class _Selected:
         return map(self.montage.apply, self.source.blocks())
 
 
-def select_channels(source: Source, channels: Sequence[str] | None) -> Source:
-    """A source with just these channels; or, given none, with all its EEG."""
-    return _Selected(source, Montage(source.info, channels or None))
-
-
 @dataclass(frozen=True)
 class WindowCache:
     """The windows of one patient behind one denoiser.
@@ -60,7 +55,7 @@ class WindowCache:
         self, front_ends: Sequence[str], channels: Sequence[str], window_s: float
     ) -> list[Windows]:
         """The windows after each front end. Those not yet kept share one pass of the chain."""
-        source = select_channels(self.source, channels)
+        source = _Selected(self.source, Montage(self.source.info, channels))
         chain = (self.denoiser.id, self.engine.name) if self.denoiser else None
         key = (_VERSION, self.digest, source.info.channels, chain, int(window_s))
         folder = self.folder / hashlib.sha256(repr(key).encode()).hexdigest()[:16]
@@ -103,7 +98,7 @@ def _open(folder: Path, name: str, info: StreamInfo, window_s: float) -> Windows
         stored_bytes = path.stat().st_size
     except (EOFError, FileNotFoundError, ValueError):
         return None
-    shape = (np.count_nonzero(usable), *front.extract(silence, bandwidth_hz).shape)
+    shape = (int(np.count_nonzero(usable)), *front.extract(silence, bandwidth_hz).shape)
     if stored_bytes != 4 * math.prod(shape):
         return None
     axes = (info.channels, front.features(bandwidth_hz), window_s)

@@ -66,7 +66,7 @@ def rank_electrodes(
     test = _Sample.of(held_out) if len(held_out) else None
 
     def columns(channels: list[int]) -> Rows:
-        return (np.array(channels)[:, None] * width + np.arange(width)).ravel()
+        return np.arange(len(names) * width).reshape(-1, width)[channels].ravel()
 
     def cross_validate(channels: list[int]) -> Floats:
         return np.concatenate([fit.scores(values, columns(channels)) for fit, values, _ in trials])

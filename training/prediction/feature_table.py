@@ -13,10 +13,10 @@ import numpy as np
 
 from device_runtime.errors import InputError
 from device_runtime.frontends import Feature, front_end
+from device_runtime.recordings import Seizure
 from training.evaluation import Spans
 from training.prediction.patient import Patient
 from training.prediction.windows import Floats, Windows
-from training.runs import RunSeizure
 
 FORMAT_VERSION = 1
 
@@ -76,7 +76,7 @@ def _parse(arrays: Mapping[str, Any], path: Path) -> Patient:
     unspoilt = np.full(len(t), math.nan)
     return Patient(
         channels,
-        [RunSeizure(onset_s, 0.0, "test") for onset_s in onsets_s.tolist()],
+        [Seizure(onset_s, 0.0) for onset_s in onsets_s.tolist()],
         Spans.around(t, -window_s, 0),
         hashlib.sha256(t.tobytes() + values.tobytes()).hexdigest()[:16],
         origin={"path": str(path.resolve())},

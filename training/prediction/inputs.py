@@ -13,6 +13,7 @@ from training.prediction.windows import Rows, Windows, spread_over
 
 _SCALING_VALUES = 1 << 24
 _BATCH_VALUES = 1 << 18
+_WAVEFORM_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class Inputs:
     def batches(self, rows: Rows) -> Iterator[Samples]:
         """`read`, in pieces that keep a network's working memory small."""
         size = max(1, _BATCH_VALUES // self.shape.size)
+        if self.windows.waveform_hz:  # Their first layers widen each sample many times over.
+            size = min(size, _WAVEFORM_BATCH)
         for start in range(0, len(rows), size):
             yield self.read(rows[start : start + size])
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,10 +13,10 @@ from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.engines import choose_engine
 from device_runtime.errors import InputError
 from device_runtime.firing_power import AlarmPolicy
-from device_runtime.recordings import ReadOptions, open_recording
+from device_runtime.recordings import ReadOptions, Seizure, open_recording
 from device_runtime.stream import Source
 from training.evaluation import Spans
-from training.prediction.cache import WindowCache, select_channels
+from training.prediction.cache import WindowCache
 from training.prediction.windows import Windows
 from training.simulation import SimulatedPatient
 from training.simulation.folder import is_simulated
@@ -59,7 +59,7 @@ class Patient:
     """
 
     channels: tuple[str, ...]
-    seizures: Sequence[Onset]
+    seizures: Sequence[Seizure]
     recorded: Spans
     digest: str
     start: datetime | None = None
@@ -86,23 +86,28 @@ def open_patient(data: Path | AnnotatedSource, reading: ReadOptions | None = Non
         from training.prediction.feature_table import read_feature_table
 
         return read_feature_table(data, reading.channels if reading else None)
-    origin = {"path": str(data.resolve()), "reading": asdict(reading or ReadOptions())}
+    reading = reading or ReadOptions()
+    diary = reading.diary and str(reading.diary.resolve())
+    origin = {"path": str(data.resolve()), "reading": asdict(reading) | {"diary": diary}}
     return _survey(open_recording(data, reading), is_simulated(data), origin)
 
 
 def reopen_patient(origin: Mapping[str, Any], moved_to: Path | None = None) -> Patient:
-    """Open the patient of a run again, and make sure that the samples are the same."""
+    """Open a run's patient again, with the same reading options."""
     path = moved_to or Path(origin.get("path", ""))
     if not (moved_to or ("path" in origin and path.exists())):
         where = origin.get("path", "in memory")
         raise InputError(f"the run's patient ({where}) is gone: give its folder with --patient")
-    reading = origin.get("reading", {})
-    options = {name: tuple(v) if isinstance(v, list) else v for name, v in reading.items()}
-    return open_patient(path, ReadOptions(**options))
+    reading = ReadOptions(**origin.get("reading", {}))
+    channels, diary = reading.channels, reading.diary
+    return open_patient(
+        path, replace(reading, channels=channels and tuple(channels), diary=diary and Path(diary))
+    )
 
 
 def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any]) -> Patient:
     info = source.info
+    seizures = [Seizure(each.onset_s, each.duration_s) for each in source.seizures]
     digest = hashlib.sha256(repr((info.channels, info.rate_hz, info.mains_hz)).encode())
     digest.update(repr(info.rails_uv).encode())
     edges: list[int] = []
@@ -115,8 +120,8 @@ def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any])
     digest.update(repr(edges).encode())
     edges_s = np.array(edges) / info.rate_hz
     return Patient(
-        select_channels(source, None).info.channels,
-        source.seizures,
+        info.channels,
+        seizures,
         Spans(edges_s[::2], edges_s[1::2]),
         digest.hexdigest()[:16],
         info.start,

@@ -5,7 +5,9 @@ of millivolts. So each file's range is centred on the signal, and a signal that 
 begins a new file. Nothing is clipped.
 """
 
+import errno
 import math
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,6 +32,7 @@ _HALF_RANGE_UV = 8192.0  # Steps of 0.25 µV, below the noise of any EEG amplifi
 _IMPOSSIBLE_UV = 1e6
 _SETTLED_S = 300  # A range that had to be widened is kept this long.
 _SYNC_S = 2.0  # Of real time: every batch of a live stream, but not every one of a replay.
+_RESERVE_BYTES = 32_000_000  # Weeks of journal.
 _OVERHEAD_BYTES = 32  # Each record's time stamp.
 
 
@@ -123,6 +126,7 @@ class Recorder:
 
     def _write_records(self, samples: Samples) -> int:
         """Write as many whole records as one file will take, and return their samples."""
+        self._spare_the_journal()
         used = self._file.records % self._max_records if self._file else 0
         records = min(samples.shape[1] // self._length, self._max_records - used)
         samples = samples[:, : records * self._length]
@@ -138,6 +142,13 @@ class Recorder:
             _unnamed(file.path).rename(file.path)
             sync_folder(self._folder)
         return int(samples.shape[1])
+
+    def _spare_the_journal(self) -> None:
+        """EEG must not take the last of the disk: an alarm's record matters more."""
+        disk = os.statvfs(self._folder.parent)
+        reserve_bytes = min(_RESERVE_BYTES, disk.f_blocks * disk.f_frsize // 4)
+        if disk.f_bavail * disk.f_frsize < reserve_bytes:
+            raise OSError(errno.ENOSPC, "the disk is nearly full")
 
     def _file_for(self, samples: Samples) -> _File:
         low = np.fmin.reduce(samples, axis=1).astype(float)

@@ -62,7 +62,9 @@ class Store:
             self._insist_on_lock()
             recorder.write(block)
         except OSError as error:
-            self._eeg_trouble = f"cannot record EEG in {self.folder.eeg} ({error.strerror})"
+            self._eeg_trouble = (
+                f"no EEG is being kept ({error.strerror}): run seizure-advisor doctor"
+            )
             self._eeg_retry_t = t + RETRY_S
         if recorder.batches > batches:
             self._eeg_trouble = None

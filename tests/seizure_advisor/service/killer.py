@@ -22,7 +22,7 @@ from tests.seizure_advisor.service.rig import INFO, seconds
 
 
 def main(folder, port, kills):
-    config = Config(bundle=str(folder / "model.bundle"), state=folder / "state")
+    config = Config(bundle=str(folder / "model.bundle"), state=folder / "state", engine="onnx")
     # One whole run loads every module, so that a life costs milliseconds.
     warm_up = replace(config, state=folder / "warm-up")
     serve(warm_up, source=OpenSource("warm-up", INFO, seconds(0, 11)))

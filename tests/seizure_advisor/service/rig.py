@@ -7,9 +7,8 @@ from functools import cache
 import numpy as np
 
 from device_runtime.bundle import load_bundle
-from device_runtime.dsp.chain import clean_array
+from device_runtime.engines import Network
 from device_runtime.firing_power import AlarmPolicy
-from device_runtime.frontends import front_end
 from device_runtime.state.clock import ClockReading
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
@@ -40,14 +39,19 @@ def seconds(first, end):
 
 @cache
 def pessimist():
-    """The demo's bundle, scaled so that every window looks like the average preictal one."""
+    """The demo's bundle with a network, for ONNX Runtime alone, that always says preictal."""
+    from onnx.parser import parse_model
+
     demo = load_bundle("demo")
-    model, extract = demo.model, front_end(demo.model.front_end).extract
-    windows = np.split(clean_array(preictal_uv(), INFO, demo.denoiser), 60, axis=1)
-    scaled = [model.scaling.apply(extract(window, model.bandwidth_hz)) for window in windows]
-    centre = -1e6 * np.mean(scaled, axis=(0, 3))
-    scaling = replace(model.scaling, centre=centre, spread=np.full_like(centre, 1e6))
-    return replace(demo, model=replace(model, scaling=scaling))
+    network = parse_model(
+        f"""<ir_version: 8, opset_import: ["": 13]>
+        pessimist (float{list(demo.model.input_shape)} x) => (float[1, 1] y) {{
+            y = Constant<value = float[1, 1] {{5}}>()
+        }}"""
+    )
+    files = {"float.onnx": network.SerializeToString()}
+    model = replace(demo.model, network=Network(files, "float"), self_test={"float.onnx": 5})
+    return replace(demo, model=model)
 
 
 def write_bundle(path, policy=POLICY, *, validated=True, **changes):
@@ -72,7 +76,7 @@ class Device:
     def __init__(self, folder, capsys):
         self.bundle = folder / "model.bundle"
         self.state = StateFolder(folder / "state")
-        self.config = Config(bundle=str(self.bundle), state=self.state.path)
+        self.config = Config(bundle=str(self.bundle), state=self.state.path, engine="onnx")
         self.clock = ClockReading("first", 50.0, 1.8e9, False)
         self._capsys = capsys
         folder.mkdir(exist_ok=True)

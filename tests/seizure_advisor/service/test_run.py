@@ -80,9 +80,10 @@ def test_flags_override_the_file(tmp_path, capsys):
     config.write_text('source = "night.edf"\nbundle = "weak.bundle"\nengine = "onnx"\n')
     events = run(capsys, "run", "--config", config)
     assert (of_type(events, "alarm")[0]["shadow"], events[-1]["engine"]) == (True, "onnx")
-    flags = ["--alert-unvalidated", "--engine=tflite", "--precision=float", "--threads=2"]
-    events = run(capsys, "run", "--config", config, *flags)
-    assert (of_type(events, "alarm")[0]["shadow"], events[-1]["engine"]) == (False, "tflite")
+    events = run(capsys, "run", "--config", config, "--alert-unvalidated")
+    assert of_type(events, "alarm")[0]["shadow"] is False
+    flags = ["--bundle=demo", "--engine=tflite", "--precision=float", "--threads=2"]
+    assert run(capsys, "run", "--config", config, *flags)[-1]["engine"] == "tflite"
 
 
 def test_only_the_user_may_name_unlabelled_inputs(tmp_path, capsys):

@@ -3,6 +3,7 @@
 import resource
 import threading
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pyedflib
 import pytest
@@ -46,6 +47,14 @@ def test_a_full_disk_stops_no_alarm_and_the_journal_catches_up(device):
     assert recorded_s(first.path) == 20
     assert second.start_s + recorded_s(second.path) == 200
     assert not device.state.damaged_journals()
+
+
+def test_eeg_leaves_the_last_of_the_disk_to_the_journal(device, monkeypatch):
+    nearly_full = SimpleNamespace(f_frsize=4096, f_blocks=10**7, f_bavail=1000)
+    monkeypatch.setattr("os.statvfs", lambda _: nearly_full)
+    device.run(seconds(0, 70))
+    assert "nearly full" in faults(device.journal(), "storage")[0]["detail"]
+    assert (len(device.journal("alarm")), list_eeg(device.state.eeg)) == (1, [])
 
 
 def test_a_file_that_filled_the_disk_is_left_whole(device):

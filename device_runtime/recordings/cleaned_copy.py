@@ -121,7 +121,8 @@ def _record_length(runs: Sequence[Run], other_rates_hz: Sequence[float]) -> int:
         return RATE_HZ
     short = [length for length in suited if length <= RATE_HZ]
     sizes = np.array([run.end - run.start for run in runs])
-    return min(short or suited, key=lambda length: int((-sizes % length).sum()))
+    padding: dict[int, int] = {length: int((-sizes % length).sum()) for length in short or suited}
+    return min(padding, key=padding.__getitem__)
 
 
 def _kept(run: Run, following: Run | None, length: int) -> int:

@@ -27,7 +27,7 @@ class Contents:
     """The files that `open_recording` will read.
 
     Attributes:
-        has_siblings: One file was named, and its folder holds other recordings.
+        has_siblings: One file was named, and its folder's lists may be about other recordings.
         sidecars: The list of one recording's seizures, by `recording_key`.
         orphans: Such lists whose recording is not there.
         shared_lists: Diaries, and lists that cover many recordings.
@@ -63,7 +63,9 @@ def survey(path: Path, diary: Path | None) -> Contents:
     else:
         files = sorted(_beside(path))
         siblings = any(f.suffix.lower() == path.suffix.lower() and not _is_list(f) for f in files)
-        contents = Contents(False, [path], siblings, scans=_scans(path.parent, ()))
+        contents = Contents(
+            False, [path], siblings and diary is None, scans=_scans(path.parent, ())
+        )
     keys = {recording_key(recording) for recording in contents.recordings}
     sidecars = [(found, file) for file in files if (found := sidecar_of(file))]
     for (key, _), file in sorted(sidecars, key=lambda pair: pair[0][1]):

@@ -5,6 +5,7 @@ MAX_FILE_RATE_HZ = 100_000
 MAX_FILES = 50_000
 MAX_SEIZURES = 100_000
 MAX_ANNOTATIONS = 1_000_000
+"""In one EDF+ file, and lines in one list of seizures."""
 MAX_GAPS = 1_000_000
 MAX_ANNOTATION_BYTES = 64 << 20
 """Of one list of seizures, or of the annotation texts in one EDF+ file."""

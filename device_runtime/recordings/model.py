@@ -15,9 +15,7 @@ class EmptyRecordingError(RecordingError):
 
 
 @dataclass(frozen=True, order=True)
-class Seizure:
-    """In seconds since the stream began. A duration of 0 means that it is not known."""
-
+class _Span:
     onset_s: float
     duration_s: float
 
@@ -27,15 +25,13 @@ class Seizure:
 
 
 @dataclass(frozen=True)
-class Gap:
+class Seizure(_Span):
+    """In seconds since the stream began. A duration of 0 means that it is not known."""
+
+
+@dataclass(frozen=True)
+class Gap(_Span):
     """Time without samples, in seconds since the stream began."""
-
-    onset_s: float
-    duration_s: float
-
-    @property
-    def end_s(self) -> float:
-        return self.onset_s + self.duration_s
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """What a user can say to settle a recording that is ambiguous."""
 
-import codecs
 from dataclasses import dataclass
 from datetime import timezone, tzinfo
 from pathlib import Path
@@ -61,7 +60,7 @@ class ReadOptions:
                     f"--{flag} {value} is unknown: use {' or '.join(map(str, choices))}"
                 )
         try:
-            "a".encode(codecs.lookup(self.encoding or "utf-8").name)
+            b"\xff".decode(self.encoding or "utf-8", "replace")
         except (LookupError, ValueError):
             raise InputError(f"--encoding {self.encoding!r} is unknown: try cp1252") from None
         self.zone()

@@ -158,8 +158,8 @@ class Recording:
                 left_out.append((part.file.path, error))
         if not streamed:
             raise RecordingError(f"{left_out[0][0]}: {left_out[0][1]}")
-        for path, error in left_out:
-            self.note(f"{path.name} is left out, as a gap: {error}")
+        for path, reason in left_out:
+            self.note(f"{path.name} is left out, as a gap: {reason}")
         return streamed
 
     def _common_channels(self) -> Sequence[str] | None:

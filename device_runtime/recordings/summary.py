@@ -67,7 +67,7 @@ def summarise(
 
 
 def _ignored(recording: Recording) -> list[dict[str, str]]:
-    found = {}
+    found: dict[tuple[str, str], None] = {}
     for part, montage in recording.streamed:
         used = {row for rows in montage.inputs for row in rows}
         unused = [channel for row, channel in enumerate(part.file.channels) if row not in used]

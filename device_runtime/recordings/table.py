@@ -48,7 +48,9 @@ class TableFile:
         refuse_workbook(path, head)
         self._encoding = detect_encoding(head, options.encoding)
         self._layout = layout = detect_layout(path, list(islice(self._lines(), _HEAD_LINES)))
-        reasons = {**dict.fromkeys(layout.not_eeg, "not EEG"), layout.time: "the time stamps"}
+        reasons = dict.fromkeys(layout.not_eeg, "not EEG")
+        if layout.time is not None:
+            reasons[layout.time] = "the time stamps"
         columns = [
             Candidate(label, 1, layout.units[index], reasons.get(index))
             for index, label in enumerate(layout.labels)

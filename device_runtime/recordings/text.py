@@ -7,7 +7,11 @@ import unicodedata
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.limits import MAX_ANNOTATION_BYTES, MAX_LINE_CHARACTERS
+from device_runtime.recordings.limits import (
+    MAX_ANNOTATION_BYTES,
+    MAX_ANNOTATIONS,
+    MAX_LINE_CHARACTERS,
+)
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 """In order of preference. A space stands for any run of white space."""
@@ -71,7 +75,11 @@ def read_lines(path: Path, encoding: str | None) -> list[str]:
     """The lines of a list of seizures."""
     data = read_bounded(path)
     refuse_workbook(path, data)
-    lines = decode_text(data, encoding).replace("\0", "").split("\n")
+    lines = decode_text(data, encoding).replace("\0", "").split("\n", MAX_ANNOTATIONS)
+    if len(lines) > MAX_ANNOTATIONS:
+        raise RecordingError(
+            f"{path} is over the limit of {MAX_ANNOTATIONS} lines: keep only the seizures in it"
+        )
     if max(map(len, lines)) > MAX_LINE_CHARACTERS:
         raise RecordingError(
             f"{path} has a line of over {MAX_LINE_CHARACTERS} characters: is it the right file?"

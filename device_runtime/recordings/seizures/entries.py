@@ -77,6 +77,10 @@ class SeizureList:
             raise RecordingError(
                 f"{self.path} is over the limit of {MAX_SEIZURES} seizures: split it"
             )
+        if not abs(entry.onset_s or 0) < 1e9:
+            raise RecordingError(
+                f"{entry.where}: an onset of {entry.onset_s:g} s is impossible: mend it"
+            )
         if not 0 <= entry.duration_s < 1e9:
             raise RecordingError(
                 f"{entry.where}: the seizure ends before it starts, or never: mend it"

@@ -76,8 +76,8 @@ class _Placer:
             listed.setdefault(part.file.path, [])
         absent = set()
         for entry in source.entries:
-            if entry.file is not None and (part := parts[entry.file]):
-                listed[part.file.path].append((entry, source.files[entry.file]))
+            if entry.file is not None and (owner := parts[entry.file]):
+                listed[owner.file.path].append((entry, source.files[entry.file]))
             elif entry.file is not None:
                 absent.add(entry.file)
         if absent and self._contents.is_folder:
@@ -136,7 +136,7 @@ class _Placer:
                 f"{entry.where}: the seizure at {onset_s:g} s is outside {name}, "
                 f"which lasts {length_s:g} s"
             )
-            if stray == "refuse" or not abs(onset_s) < 1e9:
+            if stray == "refuse":
                 raise RecordingError(
                     f"{problem}: correct it, or give --stray-seizures keep or drop"
                 )
@@ -168,31 +168,12 @@ class _Placer:
             raise RecordingError(f"{entry.where}: {error}") from None
 
     def _from_diary(self, diary: SeizureList, marked: list[Seizure]) -> Iterator[Seizure]:
-        recording, first = self._recording, self._recording.parts[0]
+        recording = self._recording
         entries = [entry for entry in diary.entries if entry.file is None]
         onsets = [seizure.onset_s for seizure in marked]
         outside, unrecorded, repeats = [], 0, 0
         for entry in entries:
-            if entry.moment is None:
-                if len(recording.parts) > 1 and (
-                    entry.clock_s is None or recording.end_s > clock.DAY_S
-                ):
-                    raise RecordingError(
-                        f"{entry.where}: it may mean any of the recordings: add a date column"
-                    )
-                if entry.clock_s is None and self._contents.has_siblings:
-                    raise RecordingError(
-                        f"{entry.where}: it may mean any of the recordings: "
-                        "name the list NAME_events.tsv"
-                    )
-                found = (
-                    self._in_file(entry, first, None)
-                    if len(recording.parts) == 1
-                    else [self._on_the_day(entry)]
-                )
-            else:
-                found = [Seizure(round(self._since(first, entry), 6), entry.duration_s)]
-            for seizure in found:
+            for seizure in self._in_stream(entry):
                 near = bisect_right(onsets, seizure.onset_s + _SAME_SEIZURE_S) - 1
                 inside = 0 <= seizure.onset_s <= recording.end_s
                 outside += [entry] * (not inside)
@@ -210,13 +191,21 @@ class _Placer:
                 "whose times are used"
             )
 
-    def _on_the_day(self, entry: Entry) -> Seizure:
-        start = self._recording.info.start
-        if start is None or entry.clock_s is None:
-            raise RecordingError(
-                f"{entry.where}: the recordings have no start time: give the onset in seconds"
-            )
-        return Seizure((entry.clock_s - clock.time_of_day_s(start)) % clock.DAY_S, entry.duration_s)
+    def _in_stream(self, entry: Entry) -> list[Seizure]:
+        """An entry that names no recording."""
+        parts, start = self._recording.parts, self._recording.info.start
+        if entry.moment is not None:
+            return [Seizure(round(self._since(parts[0], entry), 6), entry.duration_s)]
+        if not self._contents.has_siblings:
+            if len(parts) == 1:
+                return self._in_file(entry, parts[0], None)
+            if start and entry.clock_s is not None and self._recording.end_s <= clock.DAY_S:
+                onset_s = (entry.clock_s - clock.time_of_day_s(start)) % clock.DAY_S
+                return [Seizure(onset_s, entry.duration_s)]
+        raise RecordingError(
+            f"{entry.where}: it may mean any of the recordings: add a column for the date or the "
+            "file, or list each one's seizures in NAME_events.tsv"
+        )
 
     def _report_diary(self, diary: SeizureList, entries: list[Entry], outside: list[Entry]) -> None:
         start, stray = self._recording.info.start, self._options.stray_seizures

@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import chain, islice
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings import clock
+from device_runtime.recordings.limits import MAX_SEIZURES
 from device_runtime.recordings.numerals import MISSING, decimal_mark, is_number, parse_number
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.seizures.entries import (
@@ -49,6 +51,7 @@ class _Header:
     width: int
     columns: dict[str, int]
     units: dict[str, str]
+    in_seconds: bool  # The heading shows that onsets are counted, not read off a clock.
 
 
 def looks_like_seizure_table(lines: Sequence[str]) -> bool:
@@ -68,12 +71,13 @@ def read_table(
             return found
         wanted = "date, time, duration" if diary else "onset, duration, eventType"
         raise RecordingError(f"{path} has no row of headings that is known: add one with {wanted}")
-    rows = list(_rows(path, lines, header))
+    rest = _rows(path, lines, header)
+    rows = list(islice(rest, MAX_SEIZURES))
     reader = _RowReader(header, [row for _, row in rows], options, diary)
     # A diary's types are its owner's own words, so they sort its rows only if some name a seizure.
     typed = "type" in header.columns and (not diary or any(is_seizure(r["type"]) for _, r in rows))
     skipped = set()
-    for number, row in rows:
+    for number, row in chain(rows, rest):
         label = row.get("type", "")
         if row.get("file"):
             found.files[row["file"]] = None
@@ -123,7 +127,9 @@ def _find_header(lines: Sequence[str]) -> _Header | None:
             if "onset" in columns and (best is None or len(columns) > len(best.columns)):
                 units = {role: named[column][1] for role, column in columns.items()}
                 if delimiter != " " or len(columns) == len(cells):  # Or a title would do.
-                    best = _Header(number, delimiter, len(cells), columns, units)
+                    counted = names[columns["onset"]] == "onset" and "date" not in columns
+                    counted |= units["onset"] in ("s", "sec", "seconds") or "file" in columns
+                    best = _Header(number, delimiter, len(cells), columns, units, counted)
     return best
 
 
@@ -190,8 +196,7 @@ class _RowReader:
             "" if row.get(role, "").casefold() in MISSING else row[role]
             for role in ("end", "duration")
         )
-        counted = not self._diary or file or self._header.units["onset"] in ("s", "sec", "seconds")
-        if counted and is_number(onset):
+        if (self._header.in_seconds or not self._diary) and is_number(onset):
             onset_s = self._seconds(onset, "onset")
             duration_s = (
                 self._duration(duration)
@@ -271,5 +276,7 @@ class _RowReader:
         spans = _TYPED_SPAN.findall(text)
         if not _TYPED_SPAN.sub("", text) and all(unit in _SECONDS_IN for _, unit in spans):
             return sum(float(value.replace(",", ".")) * _SECONDS_IN[unit] for value, unit in spans)
-        self.assumed_seconds |= self._diary and not self._header.units["duration"]
+        self.assumed_seconds |= (
+            self._diary and not self._header.in_seconds and not self._header.units["duration"]
+        )
         return self._seconds(text, "duration")

@@ -60,6 +60,7 @@ def test_spellings_of_an_events_file(tmp_path, text, encoding):
         ("5\t-70\tsz", "ends before it starts"),
         ("5\t1e999\tsz", "line 2"),
         ("1\t1\tsz\n30000\t70\tsz", "line 3: the seizure at 30000 s is outside a.edf.*--stray"),
+        ("1e999\t5\tsz", "an onset of inf s is impossible"),
         ("-60\t70\tsz", "outside a.edf"),
         ('1\t1\t"bckg\n5\t5\tsz', "quotation mark"),
     ],
@@ -90,6 +91,8 @@ def test_an_oversized_list_is_refused_unread(tmp_path):
         file.truncate(MAX_ANNOTATION_BYTES + 1)
     with pytest.raises(RecordingError, match="limit of 64 MB"):
         times(read(tmp_path))
+    with pytest.raises(RecordingError, match="limit of 1000000 lines"):
+        times(read(with_list(tmp_path, "a_events.tsv", "\n" * 1_000_001)))
 
 
 def test_edf_annotations(tmp_path):
@@ -201,3 +204,14 @@ def test_a_diary_adds_to_marked_seizures_without_repeating_them(tmp_path):
 def test_a_workbook_is_not_passed_over(tmp_path):
     with pytest.raises(RecordingError, match="save the sheet as CSV"):
         times(read(with_list(tmp_path, "diary.xlsx", "PK\x03\x04")))
+
+
+def test_a_list_without_dates_must_mean_one_recording(tmp_path):
+    with_list(tmp_path, "seizures.tsv", "onset\tduration\n23.05\t5\n")
+    assert times(read(tmp_path)) == [(23.05, 5)]
+    with_list(tmp_path, "seizures.tsv", "time\tduration\n23.05\t5\n")
+    assert times(read(tmp_path)) == [(3900, 5)]
+    hours(tmp_path / "b.edf", 8, "06.05.21 22.00.00")
+    for path in (tmp_path, tmp_path / "b.edf"):
+        with pytest.raises(RecordingError, match="any of the recordings"):
+            times(read(path))

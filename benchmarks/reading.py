@@ -1,0 +1,123 @@
+"""Whether the readers' time and memory grow faster than the job, at ten times the usual size.
+
+Run it as ``python -m benchmarks.reading``. The files hold simulated noise, and the largest takes
+about 1 GB of temporary space with its copy. Each job runs in a fresh process.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from device_runtime.recordings import (
+    EdfSignal,
+    EdfWriter,
+    Seizure,
+    events_path,
+    open_recording,
+    write_cleaned_copy,
+    write_events,
+)
+
+_NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_SIGNALS = [EdfSignal(name, 256) for name in _NAMES.split()]
+_MINUTE = np.random.default_rng(0).normal(0, 30, (len(_SIGNALS), 60 * 256))
+_START = datetime(2025, 6, 1)
+
+
+def _edf(folder: Path, hours: int) -> Path:
+    with EdfWriter(folder / "a.edf", _SIGNALS, _START) as writer:
+        for _ in range(60 * hours):
+            writer.write(_MINUTE)
+    return folder / "a.edf"
+
+
+def _gaps(folder: Path, count: int) -> Path:
+    with EdfWriter(folder / "a.edf", _SIGNALS[:2], _START, discontinuous=True) as writer:
+        for index in range(count + 1):
+            writer.skip_to(2 * index)
+            writer.write(_MINUTE[:2, :256])
+    return folder / "a.edf"
+
+
+def _table(folder: Path, minutes: int) -> Path:
+    rows = [",".join(f"{value:.2f}" for value in row) for row in _MINUTE[:8].T]
+    with (folder / "a.csv").open("w") as file:
+        file.write(",".join(["time", *(f"{s.label} (uV)" for s in _SIGNALS[:8])]) + "\n")
+        file.writelines(
+            f"{n / 256:.4f},{rows[n % len(rows)]}\n" for n in range(minutes * len(rows))
+        )
+    return folder / "a.csv"
+
+
+def _files(folder: Path, count: int) -> Path:
+    for index in range(count):
+        path = folder / f"{index}.edf"
+        with EdfWriter(path, _SIGNALS[:8], _START + timedelta(hours=index)) as writer:
+            writer.write(_MINUTE[:8, :1024])
+        write_events(events_path(path), [Seizure(1, 2)])
+    return folder
+
+
+def _diary(folder: Path, count: int) -> Path:
+    for name, days in (("a.edf", 0), ("b.edf", 3000)):
+        with EdfWriter(folder / name, _SIGNALS[:1], _START + timedelta(days)) as writer:
+            writer.write(_MINUTE[:1])
+    moments = (_START + timedelta(hours=n) for n in range(count))
+    rows = "".join(f"{moment:%d.%m.%Y;%H:%M};1,5\n" for moment in moments)
+    (folder / "diary.csv").write_text("date;time;duration (min)\n" + rows)
+    return folder
+
+
+_JOBS: tuple[tuple[str, Callable[[Path, int], Path], int, str], ...] = (
+    ("hours of 19-channel EDF, read", _edf, 1, "read"),
+    ("hours of 19-channel EDF, copied", _edf, 1, "copy"),
+    ("minutes of 8-channel CSV", _table, 10, "read"),
+    ("gaps in an EDF+D", _gaps, 1000, "read"),
+    ("files in a folder", _files, 200, "read"),
+    ("seizures in a diary", _diary, 1000, "read"),
+)
+
+
+def _measure(path: Path, action: str) -> dict[str, float]:
+    began_s = time.process_time()
+    recording = open_recording(path)
+    if action == "copy":
+        write_cleaned_copy(recording, recording.blocks(), path.with_name("copy.edf"))
+    else:
+        for _ in (*recording.seizures, *(block.end for block in recording.blocks())):
+            pass
+    peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return {"cpu_s": time.process_time() - began_s, "peak_mb": peak_kb / 1024}
+
+
+def main() -> None:
+    print("| Job | CPU s | CPU s, x10 | Peak MB | Peak MB, x10 |\n|---|---|---|---|---|")
+    for name, make, usual, action in _JOBS:
+        results = []
+        for size in (usual, 10 * usual):
+            with tempfile.TemporaryDirectory() as folder:
+                command = [
+                    sys.executable,
+                    "-m",
+                    "benchmarks.reading",
+                    make(Path(folder), size),
+                    action,
+                ]
+                done = subprocess.run(list(map(str, command)), capture_output=True, check=True)
+            results.append(json.loads(done.stdout))
+        cells = [f"{r['cpu_s']:.2f}" for r in results] + [f"{r['peak_mb']:.0f}" for r in results]
+        print(f"| {usual} {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 3:
+        print(json.dumps(_measure(Path(sys.argv[1]), sys.argv[2])))
+    else:
+        main()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from device_runtime.bundle import Bundle
+from device_runtime.detector import Detector, load_detector
 from device_runtime.dsp.chain import Chain, ChainOutput
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.dsp.montage import Montage
@@ -45,6 +46,7 @@ class Pipeline:
         self._cutter = WindowCutter(channels, self._window_s, start_s=start_s)
         self._predictor = bundle.predictor(engine) if bundle and engine else None
         self._predicted_t = start_s
+        self._detector = Detector(load_detector(), channels, engine, start_s) if engine else None
 
     @property
     def electrodes(self) -> list[ElectrodeSignal]:
@@ -63,6 +65,8 @@ class Pipeline:
         results: list[Verdict | Fault | Seizure] = [
             Verdict(window, self._predict(window)) for window in self._cutter.push(output)
         ]
+        if self._detector:
+            results += self._detector.push(output)
         results += output.faults
         return sorted(results, key=_known_at)  # Stable: on a tie, the order above.
 

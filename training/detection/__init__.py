@@ -1,0 +1,1 @@
+"""Fits and scores the patient-independent seizure detector."""

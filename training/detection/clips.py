@@ -1,0 +1,140 @@
+"""The public recordings that the detector learns from and is scored on."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from device_runtime.errors import InputError
+from device_runtime.recordings import open_recording
+from device_runtime.stream import RATE_HZ, Block, Samples, StreamInfo
+from training.denoising.loading import stretches
+from training.simulation import SimulatedPatient
+
+# Pattern, and dataset. The second OpenBCI layout and chb01_03_Seizure repeat other files.
+_FILES = {
+    "siena_17ch/*.edf": "siena",
+    "siena_pn00/*.edf": "siena_long",
+    "chbmit_2ch/*.edf": "chbmit",
+    "chbmit_23ch/chb??_??.edf": "chbmit",
+    "chbmit_23ch/*_NonSeizure.edf": "chbmit",
+    "eegmat/*.edf": "eegmat",
+    "eegmmidb/*.edf": "eegmmidb",
+    "formats/openbci/*_GUI-*blinks*.txt": "headset",
+    "formats/muse/*.csv": "headset",
+}
+HEALTHY = ("eegmat", "eegmmidb", "headset")
+CREDITS = (
+    "Siena Scalp EEG Database: Detti 2020, PhysioNet, CC BY 4.0",
+    "CHB-MIT Scalp EEG Database: Shoeb 2009, PhysioNet, ODC-By 1.0",
+    "EEG During Mental Arithmetic Tasks: Zyma et al. 2019, PhysioNet, ODC-By 1.0",
+    "EEG Motor Movement/Imagery Dataset: Schalk et al. 2004, PhysioNet, ODC-By 1.0",
+    "Sample recordings of the OpenBCI GUI (MIT) and NeuroTechX eeg-notebooks (BSD-3)",
+)
+_SIMULATED_CHANNELS = ("Fp1", "F8", "T7", "C4", "P7", "O2")
+_BREAK = 2 * RATE_HZ
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Unfiltered EEG of one person at 256 Hz, as a source.
+
+    Attributes:
+        samples_uv: Shape (channels, n).
+        seizures: The start and end of each, in seconds.
+        joins: Samples at which another recording begins. Each is streamed as a short gap.
+    """
+
+    dataset: str
+    person: str
+    name: str
+    info: StreamInfo
+    samples_uv: Samples
+    seizures: tuple[tuple[float, float], ...] = ()
+    joins: tuple[int, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        """Its length."""
+        return float(self.samples_uv.shape[1] / self.info.rate_hz)
+
+    def blocks(self) -> Iterator[Block]:
+        """One block for each recording."""
+        starts = (0, *(join + _BREAK for join in self.joins))
+        for start, end in zip(starts, (*self.joins, None), strict=True):
+            yield Block(start, self.samples_uv[:, start:end])
+
+    def after(self, earlier: "Clip") -> "Clip":
+        """This clip behind one without a seizure, on the channels of this one."""
+        rows = [earlier.info.channels.index(name) for name in self.info.channels]
+        pause = np.zeros((len(rows), _BREAK), np.float32)
+        length = earlier.samples_uv.shape[1]
+        shift = length + _BREAK
+        return replace(
+            self,
+            samples_uv=np.hstack((earlier.samples_uv[rows], pause, self.samples_uv)),
+            seizures=tuple((a + shift / RATE_HZ, b + shift / RATE_HZ) for a, b in self.seizures),
+            joins=(*earlier.joins, length, *(join + shift for join in self.joins)),
+        )
+
+
+def read_clips(folder: Path) -> list[Clip]:
+    """Every recording under ``folder``, which is laid out as docs/detector.md says."""
+    paths = {pattern: sorted(folder.glob(pattern)) for pattern in _FILES}
+    if missing := [pattern for pattern, found in paths.items() if not found]:
+        raise InputError(f"{folder} has no {', '.join(missing)}: see docs/detector.md")
+    return [_read(path, _FILES[pattern]) for pattern, found in paths.items() for path in found]
+
+
+def _read(path: Path, dataset: str) -> Clip:
+    recording = open_recording(path)
+    _, samples_uv = next(stretches(recording))
+    seizures = tuple((s.onset_s, s.onset_s + s.duration_s) for s in recording.seizures)
+    if path.stem.endswith("_ictal"):
+        seizures = ((0.0, samples_uv.shape[1] / RATE_HZ),)
+    person = re.split(r"[-_]|R\d", path.stem)[0]
+    info = StreamInfo(recording.info.channels, RATE_HZ, recording.info.mains_hz)
+    name = f"{path.parent.name}/{path.stem}"
+    return Clip(
+        dataset,
+        path.parent.name if dataset == "headset" else person,
+        name,
+        info,
+        samples_uv,
+        seizures,
+    )
+
+
+def baseline_of(clip: Clip, clips: Sequence[Clip]) -> Clip | None:
+    """For a clip that begins at onset, a minute from elsewhere in the same recording."""
+    name = clip.name.replace("_ictal", "_baseline")
+    return next((other for other in clips if other.name == name != clip.name), None)
+
+
+def simulated_clips(seed: int) -> list[Clip]:
+    """A simulated patient's seizure with the changes around it, and two stretches of a whole day.
+
+    They stand in for sleep, which the public recordings of healthy people lack.
+    """
+    patient = SimulatedPatient(
+        seed, seizures=1, channels=_SIMULATED_CHANNELS, spacing_s=86_400, preictal_s=240
+    )
+    seizure = patient.seizures[0]
+    times_s = np.arange(0, seizure.onset_s - 600, 60)
+    deepest_s = times_s[patient.timeline.sleep(times_s).argmax()]
+    starts_s = (seizure.onset_s - 320, deepest_s, np.random.default_rng(seed).choice(times_s))
+    clips = []
+    for start_s, length_s in zip(map(int, starts_s), (480, 120, 120), strict=True):
+        blocks = list(patient.blocks(start_s, start_s + length_s))
+        if sum(block.samples_uv.shape[1] for block in blocks) < length_s * RATE_HZ:
+            continue  # It met a gap.
+        samples_uv = np.hstack([block.samples_uv for block in blocks])
+        onset_s = seizure.onset_s - start_s
+        seizures = ((onset_s, onset_s + seizure.duration_s),) if onset_s < length_s else ()
+        info = replace(patient.info, start=None)
+        clips.append(
+            Clip("simulated", f"sim{seed}", f"{seed}/{start_s}", info, samples_uv, seizures)
+        )
+    return clips

@@ -10,7 +10,7 @@ import numpy as np
 from device_runtime.bundle import Bundle, Evidence, load_bundle
 from device_runtime.dsp.denoiser import DenoiserModel, load_denoiser
 from device_runtime.engines import ENGINES, Network, choose_engine
-from device_runtime.errors import InputError
+from device_runtime.errors import BundleError, InputError
 from device_runtime.frontends import front_end
 from device_runtime.predictor import PredictorModel
 from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor
@@ -46,9 +46,8 @@ def export_run(
     gate = gate or Gate()
     if run.patient["precomputed"]:
         raise InputError("a device cannot compute precomputed features: train on EEG to export")
-    if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"cannot write {out}: name a file in a folder that exists")
-    engine = [choose_engine(name) for name in engines][0]  # noqa: RUF015 - each must be installed
+    _check_destination(out)
+    engine, *others = map(choose_engine, engines)
     patient = patient or reopen_patient(run.patient)
     onsets_s = sorted(seizure.onset_s for seizure in patient.seizures)
     same_seizures = onsets_s == [seizure.onset_s for seizure in run.seizures]
@@ -93,8 +92,8 @@ def export_run(
     figures = (score.sensitivity, score.false_alarms_per_hour, score.p_value)
     evidence = Evidence(verdict.validated, verdict.sentence, *figures, run.simulated, details)
     bundle = load_bundle(replace(bundles[-1], evidence=evidence, notes=tuple(notes)).to_bytes())
-    for name in engines:
-        bundle.predictor(choose_engine(name))
+    for each in (engine, *others):
+        bundle.predictor(each)
     bundle.save(out)
     findings = (trace, score, verdict, gate.to_dict(), recorded, tuple(notes))
     exported = Exported(bundle.id, engine.name, precision, *findings)
@@ -109,6 +108,16 @@ def judge(run: Run, score: Score, gate: Gate) -> Verdict:
         failure = f"the patient has fewer than {MIN_SEIZURES} lead seizures"
         return Verdict(False, f"Not validated: {failure}.", (failure,))
     return verdict
+
+
+def _check_destination(out: Path) -> None:
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: name a file in a folder that exists")
+    if out.exists() and out.suffix != ".bundle" and out.stat().st_size:
+        try:
+            load_bundle(out)
+        except BundleError:
+            raise InputError(f"{out} exists and is not a bundle: name another file") from None
 
 
 def _convert_folds(

@@ -26,6 +26,8 @@ DENOISER_FILE = "denoiser.model"
 BANDS_HZ = {"delta": 4, "theta": 8, "alpha": 13, "beta": 30, "gamma": np.inf}
 """The bands of an `Explanation`, and where each ends."""
 
+Role = Literal["train", "test", "dropped"]
+
 _HELD_OUT_FILE = "held_out.npz"
 _EXPLANATION_FILE = "explanation.npz"
 _EXPORT_FILE = "export.json"
@@ -39,7 +41,7 @@ class RunSeizure:
 
     onset_s: float
     duration_s: float
-    role: Literal["train", "test", "dropped"]
+    role: Role
     reason: str = ""
 
 

@@ -119,6 +119,12 @@ def test_a_float_file_that_differs_from_pytorch_is_never_written(run, tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
+def test_a_file_that_is_not_a_bundle_is_not_written_over(run, tmp_path):
+    (tmp_path / "night.edf").write_bytes(b"0       ")
+    with pytest.raises(InputError, match="is not a bundle"):
+        export_run(run, tmp_path / "night.edf", patient=small_patient(seizures=7))
+
+
 def test_a_patient_that_changed_or_is_gone_is_refused(run, tmp_path):
     patient = small_patient(seizures=7)
     for other in (small_patient(), replace(patient, seizures=patient.seizures[:-1])):

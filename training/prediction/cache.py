@@ -1,6 +1,7 @@
 """Runs a recording through the device's own chain once, and keeps the windows on disk."""
 
 import hashlib
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -21,6 +22,8 @@ from training.prediction.windows import Windows, open_rows
 
 _VERSION = 1
 """Raise it when the chain's output changes, so that no stale window is used."""
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class WindowCache:
 
     def _write(self, folder: Path, names: list[str], source: Source, window_s: float) -> None:
         folder.mkdir(parents=True, exist_ok=True)
+        count = len(source.info.channels)
+        _log.info("running %.1f h of %d channels through the chain", self.duration_s / 3600, count)
         index = []
         with ExitStack() as stack:
             outputs = []

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+from tqdm import tqdm
 
 from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.engines import choose_engine
@@ -111,7 +112,7 @@ def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any])
     digest = hashlib.sha256(repr((info.channels, info.rate_hz, info.mains_hz)).encode())
     digest.update(repr(info.rails_uv).encode())
     edges: list[int] = []
-    for block in source.blocks():
+    for block in tqdm(source.blocks(), "reading", leave=False, unit="block", disable=None):
         digest.update(np.ascontiguousarray(block.samples_uv).data)
         if edges and edges[-1] == block.start:
             edges[-1] = block.end

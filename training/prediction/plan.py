@@ -17,7 +17,7 @@ from training.evaluation import Spans
 from training.prediction.patient import Patient
 from training.prediction.settings import Settings
 from training.prediction.windows import Floats, Rows, Windows
-from training.runs import Fold, RunSeizure
+from training.runs import Fold, Role, RunSeizure
 
 MIN_SEIZURES = 3
 TRAINING_SHARE = 0.6
@@ -89,24 +89,24 @@ def plan_seizures(patient: Patient, settings: Settings, supervised: bool) -> Pla
                 f"less than half of the time from {(settings.sph_s + settings.sop_s) / 60:g} to "
                 f"{settings.sph_s / 60:g} min before onset recorded"
             )
-        role = "dropped" if reason else "test"
-        seizures.append(RunSeizure(float(each.onset_s), float(each.duration_s), role, reason))  # type: ignore[arg-type]
+        times_s = float(each.onset_s), float(each.duration_s)
+        seizures.append(RunSeizure(*times_s, "dropped" if reason else "test", reason))
     usable_s = [each.onset_s for each in seizures if each.role == "test"]
     if len(usable_s) >= MIN_SEIZURES:
         split_s = usable_s[round(TRAINING_SHARE * len(usable_s)) - 1]
-        seizures = [_earlier(each, split_s, role="train") for each in seizures]
+        seizures = [_recast(each, split_s, role="train") for each in seizures]
     elif supervised:
         raise InputError(_too_few(seizures))
     else:
         split_s = _share_of(recorded, TRAINING_SHARE)
         unused = "in the training period of a model that needs no seizure"
-        seizures = [_earlier(each, split_s, role="dropped", reason=unused) for each in seizures]
+        seizures = [_recast(each, split_s, role="dropped", reason=unused) for each in seizures]
     return Plan(settings, tuple(seizures), split_s, float(recorded.ends_s[-1]))
 
 
-def _earlier(seizure: RunSeizure, split_s: float, **changes: str) -> RunSeizure:
+def _recast(seizure: RunSeizure, split_s: float, role: Role, reason: str = "") -> RunSeizure:
     before = seizure.role == "test" and seizure.onset_s <= split_s
-    return replace(seizure, **changes) if before else seizure  # type: ignore[arg-type]
+    return replace(seizure, role=role, reason=reason) if before else seizure
 
 
 def _share_of(recorded: Spans, share: float) -> float:

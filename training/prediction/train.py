@@ -166,8 +166,8 @@ def _claim(out: Path, identity: dict[str, Any], restart: bool) -> None:
             raise InputError(f"{out} is not a run, but holds {found[0]}: name another folder")
     elif restart:
         for path in (out / name for name in found):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-    elif found != [DENOISER_FILE] and found:  # An attempt that was refused early binds nobody.
+            (shutil.rmtree if path.is_dir() else Path.unlink)(path)
+    elif set(found) - {DENOISER_FILE}:  # An attempt that was refused early binds nobody.
         earlier = read_record(out / STARTED_FILE)
         if changed := [name for name in identity if earlier.get(name) != identity[name]]:
             raise InputError(

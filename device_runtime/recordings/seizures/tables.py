@@ -41,6 +41,7 @@ _SECONDS_IN = {
 }
 _BACKGROUND = ("bckg", "background", "impd")
 _HEADER_LINES = 200
+_HEADER_CHARACTERS = 4000
 _TYPED_SPAN = re.compile(r"(\d{1,9}(?:[.,]\d{1,2})?) ?([a-z]+)\.? ?", re.ASCII)
 
 
@@ -114,7 +115,7 @@ def _counts(label: str, *, typed: bool, diary: bool) -> bool:
 def _find_header(lines: Sequence[str]) -> _Header | None:
     best = None
     for number, line in enumerate(lines[:_HEADER_LINES]):
-        for delimiter in DELIMITERS:
+        for delimiter in DELIMITERS if len(line) <= _HEADER_CHARACTERS else ():
             cells = split_cells(line, delimiter)
             named = [_heading(cell) for cell in cells]
             names = [name for name, _ in named]

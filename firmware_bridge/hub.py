@@ -158,8 +158,8 @@ class Feed:
             now_s, outbox = self.hub.clock(), self.hub.outbox
             ranked = [(r, e) for e in outbox.entries.values() if (r := self._rank(e, now_s))]
             rank, entry = min(ranked, key=lambda pair: pair[0], default=((math.inf, 0.0), None))
-            # A heartbeat yields only to news, so that a backlog cannot look like a dead device.
-            if rank[0] > 1:
+            # A heartbeat yields only to a new alarm, so a backlog cannot look like a dead device.
+            if rank[0] > 0:
                 if self._status_due(status, now_s):
                     self._status = now_s, status
                     return status

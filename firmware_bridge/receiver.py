@@ -12,6 +12,7 @@ from firmware_bridge.protocol import Notice, Status
 SILENCE_S = 15
 """With no heartbeat for this long, the device counts as lost."""
 TIME_PERIOD_S = 10
+_FIRST_CONTACT_S = 60
 _REMEMBERED = 1000
 
 Line = dict[str, Any]
@@ -38,7 +39,8 @@ class Receiver:
     ) -> None:
         self._show, self._acknowledge, self._history = show, acknowledge, history
         self._clock, self._wall_clock = clock, wall_clock
-        self._started_s = self._heard_s = clock()
+        self._started_s = clock()
+        self._expected_s = self._started_s + _FIRST_CONTACT_S
         self._time_sent_s = -math.inf
         self._seen: dict[int, None] = {}
         self._answers: dict[protocol.Command, None] = {}
@@ -49,10 +51,10 @@ class Receiver:
         self.unconfirmed: set[int] = set()
         """Keys that were acknowledged here, as yet without the device's confirmation."""
 
-    @property
-    def silence_s(self) -> float:
-        """The time since the device was last heard."""
-        return self._clock() - self._heard_s
+    def check_silence(self) -> None:
+        """Show a fault if the device has been quiet too long. Call it also while disconnected."""
+        if self._clock() > self._expected_s:
+            self._set_lost(True)
 
     def connected(self) -> None:
         """The transport has come up: ask for what was missed."""
@@ -70,7 +72,7 @@ class Receiver:
             return
         if not isinstance(message, Notice | Status):
             return
-        self._heard_s = self._clock()
+        self._expected_s = self._clock() + SILENCE_S
         if self._lost or not self._greeted:
             self.connected()
         self._set_lost(False)
@@ -81,8 +83,7 @@ class Receiver:
 
     def answers(self) -> list[bytes]:
         """What to send now. Call it after `receive`, and at least once a second."""
-        if self.silence_s > SILENCE_S:
-            self._set_lost(True)
+        self.check_silence()
         # On a serial line, this is also how the device knows that someone is listening.
         if self._greeted and self._clock() - self._time_sent_s >= TIME_PERIOD_S:
             self._time_sent_s = self._clock()

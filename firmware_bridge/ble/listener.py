@@ -1,9 +1,15 @@
-"""The receiver as a central: finds the device, pairs, and connects again whenever it is lost."""
+"""The receiver as a central: finds the device, pairs, and connects again whenever it is lost.
+
+BlueZ 5.66 does not announce a connection whose socket is ready before the kernel's event has been
+read. bleak follows the announcements, so it takes such a connection for lost. It reads the true
+state once for each event loop. So one loop connects and pairs, and bleak takes over in the next.
+"""
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from typing import Any, TypeVar
 
 from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
@@ -13,15 +19,18 @@ from dbus_fast import DBusFastError
 
 from firmware_bridge import protocol
 from firmware_bridge.ble.agent import Agent
-from firmware_bridge.ble.bluez import Adapter, connect
+from firmware_bridge.ble.bluez import DEVICE, Adapter, connect
 from firmware_bridge.links.link import RETRY_S, LinkError
 from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.receiver import SILENCE_S, Receiver
 
 _SCAN_S = 5
-_CONNECT_S = 15
+_STEP_S = 15
 _TICK_S = 0.2
 _FAILURES = (BleakError, DBusFastError, LinkError, asyncio.TimeoutError, EOFError, OSError)
+_PAIR_REMEDY = "open the device's window with --pair; if it lists this receiver in bonds, remove it"
+_RETRY_REMEDY = "trying again; if the device has removed the bond, run bonds --remove here too"
+_T = TypeVar("_T")
 
 log = logging.getLogger(__name__)
 
@@ -34,57 +43,65 @@ def listen(
     Without an ``address``, a device that is already paired is the only one considered, so that a
     neighbour's cannot take its place.
     """
-    asyncio.run(_Listener(spec.target, receiver, address).run(done))
+    _Listener(spec.target, receiver, done, address and address.upper()).run()
 
 
 class _Listener:
-    def __init__(self, adapter: str, receiver: Receiver, address: str | None) -> None:
-        self._adapter, self._receiver = adapter, receiver
-        self._address = address and address.upper()
+    def __init__(
+        self, adapter: str, receiver: Receiver, done: Callable[[], bool], address: str | None
+    ) -> None:
+        self._adapter, self._receiver, self._done, self._address = adapter, receiver, done, address
         self._complaint = ""
-        self._conversing = False
+        self._path: str | None = None
 
-    async def run(self, done: Callable[[], bool]) -> None:
-        work = asyncio.create_task(self._persist())
-        while not work.done() and not done():
-            if not self._conversing:
-                self._receiver.answers()  # Nothing can be sent, but it must notice the silence.
-            await asyncio.sleep(_TICK_S)
-        work.cancel()
-        with suppress(asyncio.CancelledError):
-            await work
-
-    async def _persist(self) -> None:
-        while True:
+    def run(self) -> None:
+        while not self._done():
             try:
-                await self._attempt()
+                if device := self._in_new_loop(self._connect()):
+                    self._in_new_loop(self._converse(device))
             except _FAILURES as error:
-                log.debug("attempt failed", exc_info=True)
+                log.debug("the attempt failed", exc_info=True)
                 self._complain(_explain(error))
-                await asyncio.sleep(RETRY_S)
+                self._in_new_loop(asyncio.sleep(RETRY_S))
+            finally:
+                asyncio.run(self._hang_up())
 
-    async def _attempt(self) -> None:
+    def _in_new_loop(self, work: Coroutine[Any, Any, _T]) -> _T | None:
+        async def supervise() -> _T | None:
+            # A failure is explained once, and not again by each task of bleak's that shared it.
+            asyncio.get_running_loop().set_exception_handler(lambda _, what: log.debug("%s", what))
+            task = asyncio.create_task(work)
+            while not task.done():
+                await asyncio.wait([task], timeout=_TICK_S)
+                self._receiver.check_silence()
+                if self._done():
+                    task.cancel()
+                    await asyncio.wait([task], timeout=_STEP_S)
+                    break
+            return task.result() if task.done() and not task.cancelled() else None
+
+        return asyncio.run(supervise())
+
+    async def _connect(self) -> BLEDevice | None:
         async with connect() as bluez:
             adapter = await bluez.powered_adapter(self._adapter)
-            device = await self._find(adapter)
-            if device is None:
-                return self._complain("no device is in range; still looking")
-            path = device.details["path"]
-            # BlueZ keeps no keys unless some agent is registered.
-            await Agent(path.__eq__).register(bluez, default=False)
-            client = BleakClient(
-                device, pair=True, timeout=_CONNECT_S, bluez={"adapter": adapter.name}
-            )
-            try:
-                await client.connect()
-                await self._converse(client)
-            finally:
-                self._conversing = False
-                with suppress(*_FAILURES):
-                    await client.disconnect()
-        return None
+            path = self._path = await self._find(adapter)
+            if path is None:
+                self._complain("no device is in range; still looking")
+                return None
+            # Not left to Pair, after which BlueZ may never discover the services.
+            connecting = bluez.call(path, f"{DEVICE}.Connect", remedy=_RETRY_REMEDY)
+            await asyncio.wait_for(connecting, _STEP_S)
+            peer = (await bluez.adapter(adapter.name)).peers.get(path)
+            if peer is None:
+                return None
+            if not peer.bonded:
+                # BlueZ keeps no keys unless some agent is registered.
+                await Agent(path.__eq__).register(bluez, default=False)
+                await bluez.call(path, f"{DEVICE}.Pair", remedy=_PAIR_REMEDY)
+            return BLEDevice(peer.address, None, {"path": path, "props": peer.properties})
 
-    async def _find(self, adapter: Adapter) -> BLEDevice | None:
+    async def _find(self, adapter: Adapter) -> str | None:
         ours = [
             peer
             for peer in adapter.peers.values()
@@ -92,39 +109,49 @@ class _Listener:
             and self._address in (None, peer.address)
         ]
         for peer in ours:
-            if peer.connected:  # Left so by a receiver that was killed. It is not advertising.
-                return BLEDevice(peer.address, None, {"path": peer.path, "props": peer.properties})
+            if peer.connected and peer.bonded:  # Left so by a receiver that was killed.
+                return peer.path
         wanted = {self._address} if self._address else {p.address for p in ours if p.bonded}
 
         def suits(device: BLEDevice, data: AdvertisementData) -> bool:
             offers = protocol.SERVICE_UUID in data.service_uuids
             return device.address in wanted if wanted else offers
 
-        return await BleakScanner.find_device_by_filter(
+        device = await BleakScanner.find_device_by_filter(
             suits, _SCAN_S, bluez={"adapter": adapter.name}
         )
+        return str(device.details["path"]) if device else None
 
-    async def _converse(self, client: BleakClient) -> None:
+    async def _converse(self, device: BLEDevice) -> None:
         inbox: asyncio.Queue[bytes] = asyncio.Queue()
-        for uuid in (protocol.ALARM_UUID, protocol.STATUS_UUID):
-            subscribing = client.start_notify(uuid, lambda _, data: inbox.put_nowait(bytes(data)))
-            await asyncio.wait_for(subscribing, _CONNECT_S)
-        log.info("connected to %s", client.address)
-        self._complaint, self._conversing = "", True
-        self._receiver.connected()
-        clock = asyncio.get_running_loop().time
-        heard_s = clock()
-        while client.is_connected and clock() - heard_s < SILENCE_S:
-            for answer in self._receiver.answers():
-                writing = client.write_gatt_char(protocol.COMMAND_UUID, answer, response=True)
-                await asyncio.wait_for(writing, _CONNECT_S)
-            with suppress(asyncio.TimeoutError):
-                self._receiver.receive(await asyncio.wait_for(inbox.get(), 1))
-                heard_s = clock()
+        async with BleakClient(device, timeout=_STEP_S) as client:
+            for uuid in (protocol.ALARM_UUID, protocol.STATUS_UUID):
+                asking = client.start_notify(uuid, lambda _, data: inbox.put_nowait(bytes(data)))
+                await asyncio.wait_for(asking, _STEP_S)
+            log.info("connected to %s", device.address)
+            self._complaint = ""
+            self._receiver.connected()
+            clock = asyncio.get_running_loop().time
+            heard_s = clock()
+            while client.is_connected and clock() - heard_s < SILENCE_S and not self._done():
+                for answer in self._receiver.answers():
+                    writing = client.write_gatt_char(protocol.COMMAND_UUID, answer, response=True)
+                    await asyncio.wait_for(writing, _STEP_S)
+                with suppress(asyncio.TimeoutError):
+                    self._receiver.receive(await asyncio.wait_for(inbox.get(), 1))
+                    heard_s = clock()
         self._complain("the connection was lost; connecting again")
 
+    async def _hang_up(self) -> None:
+        """BlueZ would keep the connection, or go on trying for one, after this process ends."""
+        path, self._path = self._path, None
+        if path:
+            with suppress(LinkError):
+                async with connect() as bluez:
+                    await bluez.call(path, f"{DEVICE}.Disconnect")
+
     def _complain(self, complaint: str) -> None:
-        if complaint != self._complaint:
+        if complaint != self._complaint and not self._done():
             self._complaint = complaint
             log.warning("%s", complaint)
 
@@ -132,6 +159,4 @@ class _Listener:
 def _explain(error: Exception) -> str:
     if isinstance(error, LinkError):
         return str(error)
-    if "Authentication" in str(error):
-        return "the device refused to pair: open its window with --pair"
-    return f"cannot connect ({str(error) or 'no answer'}); trying again"
+    return f"the connection failed ({str(error) or 'no answer'}): {_RETRY_REMEDY}"

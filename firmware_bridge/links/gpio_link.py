@@ -24,6 +24,7 @@ class GpioLink(Link):
             raise MissingExtraError(f"the link {spec}", "gpio")
         super().__init__(spec, hub)
         self.can_answer = len(spec.pins) == 2
+        self.playing: str | None = None
         self._sighted_s = hub.clock()
 
     def serve(self) -> None:
@@ -42,10 +43,11 @@ class GpioLink(Link):
                     f"cannot use the pins ({error}): check their numbers, install lgpio, "
                     "and add this user to the gpio group"
                 ) from error
-            self.state, playing = ("ready", ""), None
+            self.state, self.playing = ("ready", ""), None
             while True:
-                if playing != (playing := self._pattern()):
-                    buzzer.beep(*_PATTERNS[playing]) if playing else buzzer.off()
+                if (pattern := self._pattern()) != self.playing:
+                    buzzer.beep(*_PATTERNS[pattern]) if pattern else buzzer.off()
+                    self.playing = pattern
                 if not self.pause(0.5):
                     return
 

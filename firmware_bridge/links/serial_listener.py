@@ -28,7 +28,7 @@ def listen(spec: LinkSpec, receiver: Receiver, done: Callable[[], bool]) -> None
         except LinkError as error:
             if complaint != (complaint := str(error)):
                 log.warning("%s", complaint)
-            receiver.answers()  # Nothing can be sent, but it must notice the silence.
+            receiver.check_silence()
             time.sleep(RETRY_S)
 
 

@@ -20,6 +20,10 @@ _OWN_FAULTS = {"heartbeat": "the device is silent", "stalled": "the device's loo
 log = logging.getLogger(__name__)
 
 
+class _OutputError(Exception):
+    """Carries a failure to print past the links, which would retry it as one of their own."""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("link", metavar="LINK", help="ble[:ADAPTER] or serial:PORT[@BAUD]")
     parser.add_argument("--ack", action="store_true", help="acknowledge each alarm once printed")
@@ -45,7 +49,10 @@ def run(args: argparse.Namespace) -> int:
 
     def show(line: dict[str, Any]) -> None:
         nonlocal alarms, deadline_s
-        print(json.dumps(line) if args.json else _describe(line), flush=True)
+        try:
+            print(json.dumps(line) if args.json else _describe(line), flush=True)
+        except OSError as error:
+            raise _OutputError(error) from error
         alarms += line["type"] == "alarm"
         if alarms == wanted:
             receiver.showing = False
@@ -55,14 +62,17 @@ def run(args: argparse.Namespace) -> int:
         return time.monotonic() >= deadline_s or (alarms >= wanted and not receiver.unconfirmed)
 
     receiver = Receiver(show, acknowledge=args.ack, history=args.history)
-    if spec.kind == "ble":
-        from firmware_bridge.ble import listener
+    try:
+        if spec.kind == "ble":
+            from firmware_bridge.ble import listener
 
-        listener.listen(spec, receiver, done, args.address)
-    else:
-        from firmware_bridge.links import serial_listener
+            listener.listen(spec, receiver, done, args.address)
+        else:
+            from firmware_bridge.links import serial_listener
 
-        serial_listener.listen(spec, receiver, done)
+            serial_listener.listen(spec, receiver, done)
+    except _OutputError as error:
+        raise error.args[0] from None
     if args.count and alarms < args.count:
         log.warning("%d of %d alarms came in %g s", alarms, args.count, args.timeout)
         return 1

@@ -1,0 +1,115 @@
+"""Runs a command under a real kernel and a real BlueZ, with two emulated adapters in range.
+
+The guest is Debian's kernel under QEMU, without a network. It sees the host's files read-only,
+and can write to one folder, which it knows as /run/job.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import zlib
+from pathlib import Path
+
+BLUETOOTHD = "/usr/libexec/bluetooth/bluetoothd"
+_PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
+_TOOLS = ("qemu-system-x86_64", "btvirt", "busybox", "dbus-daemon", "modprobe", "apt-get")
+# The ciphers come first: key agreement tests itself as it loads, and needs them to pass.
+_MODULES = (
+    *("sha3_generic", "sha512_generic", "jitterentropy_rng", "ctr", "ecb", "cmac", "drbg"),
+    *("ecdh_generic", "algif_hash", "algif_skcipher", "hci_vhci"),
+    *("virtio_pci", "9pnet_virtio", "9p"),
+)
+_INIT = """#!/busybox sh
+/busybox mkdir /bin /host
+/busybox --install -s /bin
+for module in /modules/*; do insmod $module; done
+share="mount -t 9p -o trans=virtio,version=9p2000.L,msize=262144"
+$share,ro,cache=loose host /host
+for kind in proc:proc sysfs:sys devtmpfs:dev tmpfs:run tmpfs:var/lib; do
+  mount -t ${kind%:*} none /host/${kind#*:}
+done
+mkdir /host/run/job /host/run/dbus /host/var/lib/bluetooth
+$share job /host/run/job
+chroot /host /bin/sh /run/job/start.sh
+poweroff -f
+"""
+
+
+def available():
+    tools = all(shutil.which(tool, path=_PATH) for tool in _TOOLS)
+    return tools and Path(BLUETOOTHD).exists() and os.uname().machine == "x86_64"
+
+
+def run(command, job, timeout_s):
+    """Boot, run the command in the project's folder, and return what the console showed."""
+    image = _image()
+    project = Path(__file__).resolve().parents[2]
+    (job / "start.sh").write_text(
+        f"export PATH={shlex.quote(_PATH)} HOME=/run TMPDIR=/run\n"
+        f"cd {shlex.quote(str(project))}\n"
+        "dbus-daemon --system --fork\n"
+        f"{shlex.join(command)}\n"
+    )
+    shares = {"host": "path=/,readonly=on,multidevs=remap", "job": f"path={job}"}
+    qemu = ["qemu-system-x86_64", "-m", "1024", "-cpu", "max", "-nic", "none", "-nographic"]
+    qemu += ["-no-reboot", "-kernel", image / "kernel", "-initrd", image / "initrd"]
+    # On a busy host the kernel's check of its timer would fail, and end the boot.
+    qemu += ["-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off"]
+    for tag, options in shares.items():
+        qemu += ["-virtfs", f"local,mount_tag={tag},security_model=none,{options}"]
+    console = job / "console.txt"
+    with console.open("wb") as output:
+        try:
+            subprocess.run(
+                qemu, stdin=subprocess.DEVNULL, stdout=output, stderr=output, timeout=timeout_s
+            )
+        except subprocess.TimeoutExpired:
+            output.write(b"\nthe virtual machine ran out of time\n")
+    return console.read_text(errors="replace")
+
+
+def _image():
+    """The folder with a kernel and an initial file system, built on first use."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "seizure-advisor"
+    cache.mkdir(parents=True, exist_ok=True)
+    image = cache / f"bluez-guest-{zlib.crc32(repr((_INIT, _MODULES)).encode()):08x}"
+    if not image.exists():
+        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+            _build(Path(scratch)).rename(image)
+    return image
+
+
+def _build(scratch):
+    def tool(*words, cwd=scratch, **options):
+        env = os.environ | {"PATH": _PATH, "LC_ALL": "C"}
+        done = subprocess.run(words, cwd=cwd, env=env, capture_output=True, **options)
+        assert done.returncode == 0, f"{words[0]} failed: {done.stderr.decode()}"
+        return done.stdout
+
+    depends = tool("apt-cache", "depends", "linux-image-amd64").decode()
+    package = re.search(r"Depends: (linux-image-\S+)", depends)
+    assert package, "apt knows no Debian kernel: run apt-get update"
+    tool("apt-get", "-o", "Acquire::Retries=3", "download", package[1])
+    tool("dpkg-deb", "-x", next(scratch.glob("*.deb")), "package")
+    kernel = next(scratch.glob("package/boot/vmlinuz-*"))
+    version = kernel.name.removeprefix("vmlinuz-")
+    base = "package/usr" if (scratch / "package/usr/lib/modules").exists() else "package"
+    tool("depmod", "-b", base, version)
+    plan = tool("modprobe", "-d", base, "-S", version, "--show-depends", "-a", *_MODULES).decode()
+
+    root, image = scratch / "root", scratch / "image"
+    (root / "modules").mkdir(parents=True)
+    image.mkdir()
+    for order, module in enumerate(dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.M))):
+        shutil.copy(scratch / module, root / "modules" / f"{order:02}-{Path(module).name}")
+    shutil.copy(shutil.which("busybox", path=_PATH), root / "busybox")
+    (root / "init").write_text(_INIT)
+    (root / "init").chmod(0o755)
+    names = "\n".join(str(path.relative_to(root)) for path in sorted(root.rglob("*")))
+    archive = tool("busybox", "cpio", "-o", "-H", "newc", cwd=root, input=names.encode())
+    (image / "initrd").write_bytes(archive)
+    kernel.rename(image / "kernel")
+    return image

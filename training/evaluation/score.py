@@ -155,6 +155,7 @@ def score_windows(
     window_t: ArrayLike,
     probability: ArrayLike,
     *,
+    window_s: Times | None = None,
     tested_s: ArrayLike,
     seizures_s: ArrayLike = (),
     policy: AlarmPolicy,
@@ -164,13 +165,16 @@ def score_windows(
 ) -> Score:
     """As `score_alarms`, with AUC and Brier skill, from each window's end and probability.
 
-    A window whose probability is NaN was not watched.
+    A window whose probability is NaN was not watched. ``window_s`` gives each one's length,
+    where they are not all the policy's.
     """
     values = np.asarray(probability, np.float64)
-    t, values = _finite(window_t)[~np.isnan(values)], values[~np.isnan(values)]
+    judged = ~np.isnan(values)
+    t, values = _finite(window_t)[judged], values[judged]
+    length_s = policy.window_s if window_s is None else window_s[judged]
     score = score_alarms(
         alarms_s,
-        Spans.around(t, -policy.window_s, 0),
+        Spans.around(t, -length_s, 0),
         tested_s=tested_s,
         seizures_s=seizures_s,
         policy=policy,
@@ -179,7 +183,7 @@ def score_windows(
         seed=seed,
     )
     onsets = np.union1d(_finite(tested_s), _finite(seizures_s))
-    middle_t = t - policy.window_s / 2
+    middle_t = t - length_s / 2
     preictal = Spans.around(tested_s, -policy.refractory_s, -policy.sph_s).contains(middle_t)
     kept = preictal | ~Spans.around(onsets, -policy.refractory_s, postictal_s).contains(middle_t)
     return replace(

@@ -22,7 +22,7 @@ class Spans:
         self.ends_s: Times = reach[np.roll(opens, -1)]
 
     @classmethod
-    def around(cls, t: ArrayLike, from_s: float, to_s: float) -> "Spans":
+    def around(cls, t: ArrayLike, from_s: float | Times, to_s: float) -> "Spans":
         """From ``t + from_s`` to ``t + to_s``, for each time."""
         times = np.asarray(t, np.float64)
         return cls(times + from_s, times + to_s)

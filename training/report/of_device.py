@@ -28,6 +28,7 @@ def device_context(device: DeviceRecord) -> dict[str, Any]:
     onsets_s = np.array([seizure.onset_s for seizure in device.seizures])
     period = Period(
         device.window_t,
+        device.window_s,
         device.usable,
         device.probability,
         device.firing_power,
@@ -44,7 +45,7 @@ def device_context(device: DeviceRecord) -> dict[str, Any]:
         "title": "Device report",
         "device": device,
         "sentence": _sentence(device, score),
-        "simulated": device.source == "demo",
+        "simulated": device.simulated,
         "span_s": span_s,
         "alarms": sorted(device.alarms, key=lambda alarm: alarm.t),
         "warned": int(np.isfinite(first_warning(sounded_s, tested_s, policy)).sum()),
@@ -80,6 +81,7 @@ def _score(device: DeviceRecord, from_s: float, to_s: float) -> tuple[AlarmPolic
         [alarm.t for alarm in alarms],
         device.window_t[windows],
         device.probability[windows],
+        window_s=device.window_s[windows],
         tested_s=onsets_s[(with_model & Spans([from_s], [to_s])).contains(onsets_s)],
         seizures_s=onsets_s,
         policy=policy,

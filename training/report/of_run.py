@@ -58,6 +58,7 @@ def _period(run: Run, trace: Trace, score: Score) -> Period:
 
     return Period(
         trace.t,
+        np.full(len(trace.t), float(run.policy.window_s)),
         trace.usable,
         trace.probability,
         trace.firing_power,

@@ -25,6 +25,7 @@ class Period:
     """
 
     t: Times
+    window_s: Times
     usable: Mask
     probability: Times
     firing_power: Times

@@ -49,7 +49,7 @@ def timeline(period: Period, other: tuple[Times, Times] | None = None) -> list[R
     if not len(period.t):
         return []
     tested_s = [seizure.onset_s for seizure in period.score.seizure_outcomes]
-    first_s = period.t[0] - period.policy.window_s
+    first_s = period.t[0] - period.window_s[0]
     later_s = [t for t in period.seizures_s if first_s < t <= period.t[-1]]
     events_s = np.concatenate((period.t, tested_s, later_s))
     first_s = min(first_s, events_s.min())
@@ -60,7 +60,7 @@ def timeline(period: Period, other: tuple[Times, Times] | None = None) -> list[R
     row_s = 3600 * (hours / math.ceil(hours / row_h) if row_h < 24 else row_h)
     numbers = np.unique((events_s - first_s) // row_s)
     whole = Spans([first_s], [events_s.max()])
-    blind = whole - Spans.around(period.t[period.usable], -period.policy.window_s, 0)
+    blind = whole - Spans.around(period.t[period.usable], -period.window_s[period.usable], 0)
     return [_row(period, other, blind, float(first_s + n * row_s), row_s) for n in numbers]
 
 
@@ -78,6 +78,7 @@ def _row(
         return [(x(left), round(x(right) - x(left), 1)) for left, right in edges]
 
     policy, score = period.policy, period.score
+    longest_s = float(period.window_s.max())
     leads_s = {seizure.onset_s: seizure.lead_time_s for seizure in score.seizure_outcomes}
     alarms = [
         Mark(
@@ -100,8 +101,8 @@ def _row(
     return Row(
         period.when(start_s),
         [(x(t), text) for t, text in _ticks(period, start_s, row_s)],
-        _curve(period.t, period.firing_power, start_s, row_s, policy.window_s),
-        _curve(*other, start_s, row_s, policy.window_s) if other else "",
+        _curve(period.t, period.firing_power, start_s, row_s, longest_s),
+        _curve(*other, start_s, row_s, longest_s) if other else "",
         boxes(blind),
         boxes(Spans.around(list(leads_s), -policy.refractory_s, -policy.sph_s)),
         alarms,

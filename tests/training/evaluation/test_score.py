@@ -110,6 +110,13 @@ def test_window_measures_match_scikit_learn():
     assert result.watched_hours == pytest.approx(12 - 3000 / HOUR)
 
 
+def test_windows_of_two_lengths_are_watched_in_full():
+    lengths_s = np.repeat([10.0, 5.0], [360, 720])
+    t, probability = lengths_s.cumsum(), np.zeros(1080)
+    result = score_windows([], t, probability, window_s=lengths_s, tested_s=[], policy=POLICY)
+    assert result.watched_hours == 2
+
+
 @given(st.integers(1, 60), st.floats(0, 1), st.floats(0, 1))
 def test_binomial_figures_match_scipy(trials, share, rate):
     hits = round(share * trials)

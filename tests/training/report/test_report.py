@@ -143,7 +143,13 @@ def test_what_cannot_be_reported_on_is_refused(trained, tmp_path, capsys):
 def period_of(t, probability, alarms_s):
     policy = AlarmPolicy()
     score = score_windows(alarms_s, t, probability, tested_s=[], policy=policy)
-    values = (t, ~np.isnan(probability), probability, np.nan_to_num(probability))
+    values = (
+        t,
+        np.full(len(t), 10.0),
+        ~np.isnan(probability),
+        probability,
+        np.nan_to_num(probability),
+    )
     return Period(*values, policy, 1800, np.array([]), score, lambda t: None)
 
 

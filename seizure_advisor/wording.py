@@ -81,12 +81,11 @@ def _describe(entry: Mapping[str, Any]) -> str:
             return f"the detector marked a possible seizure, {delay} after its onset"
         case "reported":
             return "a seizure was reported from the phone"
+        case "acknowledged" if entry["kind"] == "seizure":
+            return f"a seizure mark was received ({entry['link']})"
         case "acknowledged":
-            what = (
-                f"alarm {entry['id']}" if entry["kind"] == "alarm" else f"a {entry['kind']} alert"
-            )
             how = "had expired when it was delivered" if entry["late"] else "was acknowledged"
-            return f"{what} {how} ({entry['link']})"
+            return f"alarm {entry['id']} {how} ({entry['link']})"
         case "muted":
             return f"muted for {span(entry['duration_s'])}" if entry["duration_s"] else "unmuted"
         case "diary":

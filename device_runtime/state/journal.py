@@ -278,7 +278,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     address = f"{path.resolve().as_uri()}?mode={'ro' if mode == 'read' else 'rw'}"
     # The service waits only briefly for the diary command: an alarm may be next in line.
     timeout_s = 1 if mode == "create" else 10
-    db = sqlite3.connect(address, timeout_s, isolation_level=None, uri=True)
+    db = sqlite3.connect(address, timeout=timeout_s, isolation_level=None, uri=True)
     if mode == "read":
         try:
             db.execute("PRAGMA user_version")

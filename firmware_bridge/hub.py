@@ -166,7 +166,7 @@ class Feed:
                 for key in filter(self.hub.stored, self._receipts):
                     self._receipts.remove(key)
                     return Receipt(key)
-            return entry and self._mark_sent(outbox.notice(entry, now_s))
+            return self._mark_sent(outbox.notice(entry, now_s)) if entry else None
 
     def receive(self, data: bytes) -> bool:
         """Act on a message from a receiver. Returns False, and does nothing, if it is not one."""

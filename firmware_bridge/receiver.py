@@ -19,6 +19,10 @@ Line = dict[str, Any]
 log = logging.getLogger(__name__)
 
 
+class ShowError(Exception):
+    """A line could not be shown, for the reason in ``args[0]``. Reconnecting would not help."""
+
+
 class Receiver:
     """Turns messages into lines to show, each notice once, and prepares the answers.
 
@@ -90,6 +94,11 @@ class Receiver:
             self._answers[protocol.Time(round(self._wall_clock()))] = None
         answers, self._answers = self._answers, {}
         return [protocol.encode(answer) for answer in answers]
+
+    def arrived(self, answer: bytes) -> None:
+        """The transport vouches that the device has taken this answer."""
+        if isinstance(message := protocol.decode(answer), protocol.Acknowledge):
+            self.unconfirmed.discard(message.key)
 
     def _notice(self, notice: Notice) -> None:
         if notice.key not in self._seen:

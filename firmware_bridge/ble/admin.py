@@ -1,6 +1,7 @@
 """Bonds, and a check of the set-up, for commands that run beside the device."""
 
 import asyncio
+import re
 from collections.abc import Coroutine
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 from device_runtime.errors import InputError
 from firmware_bridge.ble.bluez import Adapter, BluezError, Peer, connect
 
+_OLDEST_MINOR = 66
 _T = TypeVar("_T")
 
 
@@ -40,6 +42,10 @@ def check_bluetooth(adapter: str | None = None) -> str | None:
         return f"{found.name} is off: run: sudo rfkill unblock bluetooth && bluetoothctl power on"
     if not found.can_advertise:
         return f"{found.name} cannot advertise: use an adapter with Bluetooth 4.0 or later"
+    # Unless its settings say otherwise, BlueZ gives its own version as the adapter's.
+    bluez = re.fullmatch("usb:v1D6Bp0246d05([0-9A-F]{2})", found.properties.get("Modalias", ""))
+    if bluez and (minor := int(bluez[1], 16)) < _OLDEST_MINOR:
+        return f"BlueZ 5.{minor} may refuse encrypted subscriptions: install 5.66 or later"
     return None
 
 

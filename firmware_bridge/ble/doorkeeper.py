@@ -65,8 +65,9 @@ class Doorkeeper:
             for path, peer in self.adapter.peers.items():
                 if peer.bonded and not (path in before.peers and before.peers[path].bonded):
                     log.info("paired with %s", peer.address)
-                if peer.bonded and peer.connected and subscribed:
-                    self.admitted.add(path)
+            present = [p.path for p in self.adapter.peers.values() if p.bonded and p.connected]
+            if subscribed and len(present) == 1:
+                self.admitted.update(present)
             self.admitted &= {path for path, peer in self.adapter.peers.items() if peer.bonded}
             if self.adapter.properties["Pairable"] != (window_s > 0):
                 await self._set_pairable(window_s)

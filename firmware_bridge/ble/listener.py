@@ -14,20 +14,17 @@ from typing import Any, TypeVar
 from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
-from bleak.exc import BleakError
-from dbus_fast import DBusFastError
 
 from firmware_bridge import protocol
 from firmware_bridge.ble.agent import Agent
 from firmware_bridge.ble.bluez import DEVICE, Adapter, connect
 from firmware_bridge.links.link import RETRY_S, LinkError
 from firmware_bridge.links.spec import LinkSpec
-from firmware_bridge.receiver import SILENCE_S, Receiver
+from firmware_bridge.receiver import SILENCE_S, Receiver, ShowError
 
 _SCAN_S = 5
 _STEP_S = 15
 _TICK_S = 0.2
-_FAILURES = (BleakError, DBusFastError, LinkError, asyncio.TimeoutError, EOFError, OSError)
 _PAIR_REMEDY = "open the device's window with --pair; if it lists this receiver in bonds, remove it"
 _RETRY_REMEDY = "trying again; if the device has removed the bond, run bonds --remove here too"
 _T = TypeVar("_T")
@@ -59,7 +56,9 @@ class _Listener:
             try:
                 if device := self._in_new_loop(self._connect()):
                     self._in_new_loop(self._converse(device))
-            except _FAILURES as error:
+            except ShowError:
+                raise
+            except Exception as error:  # When BlueZ vanishes, bleak fails in many ways.
                 log.debug("the attempt failed", exc_info=True)
                 self._complain(_explain(error))
                 self._in_new_loop(asyncio.sleep(RETRY_S))
@@ -137,6 +136,7 @@ class _Listener:
                 for answer in self._receiver.answers():
                     writing = client.write_gatt_char(protocol.COMMAND_UUID, answer, response=True)
                     await asyncio.wait_for(writing, _STEP_S)
+                    self._receiver.arrived(answer)
                 with suppress(asyncio.TimeoutError):
                     self._receiver.receive(await asyncio.wait_for(inbox.get(), 1))
                     heard_s = clock()

@@ -24,6 +24,7 @@ class BleLink(Link):
     """Registers everything afresh whenever BlueZ or its adapter has gone and come back."""
 
     fault_code = FaultCode.ADVERTISING
+    retry_s = 3.0  # Each attempt makes D-Bus try to start BlueZ, and log it.
 
     def serve(self) -> None:
         asyncio.run(self._serve())
@@ -96,7 +97,7 @@ class _Session:
             self._path,
             "org.bluez.GattManager1.RegisterApplication",
             *("oa{sv}", gatt.APPLICATION_PATH, {}),
-            remedy="encrypted subscriptions need BlueZ 5.62 or later",
+            remedy="encrypted subscriptions need BlueZ 5.66 or later",
         )
         await self._advertise()
 

@@ -95,7 +95,7 @@ class CommandLink(Link):
         while self.hub.clock() < deadline_s and not self.closing.is_set():
             with contextlib.suppress(subprocess.TimeoutExpired):
                 status = process.wait(0.2)
-                return f"exited with status {status}: try it with test-alarm" if status else ""
+                return f"exited with status {status}: see what it printed" if status else ""
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()

@@ -29,6 +29,7 @@ class Link(ABC):
 
     fault_code = FaultCode.LINK
     can_answer = True
+    retry_s = RETRY_S
 
     def __init__(self, spec: LinkSpec, hub: Hub) -> None:
         self.spec = spec
@@ -46,7 +47,8 @@ class Link(ABC):
 
     def delivered(self) -> bool:
         """Whether nothing remains for this link to do."""
-        return not self.hub.standing()
+        # Nobody is called to a silent mark, so there is no answer to wait for.
+        return all(notice.kind == "seizure" and notice.silent for notice in self.hub.standing())
 
     def pause(self, seconds: float) -> bool:
         """Sleep until there is news, at most this long. Returns False when it is time to end."""
@@ -75,4 +77,4 @@ class Link(ABC):
                 # Whatever a driver throws, a thread that ended would be an alarm path lost unseen.
                 log.debug("%s failed", self.spec.name, exc_info=True)
                 self.state = ("fault", " ".join(f"{type(error).__name__}: {error}".split()))
-            self.closing.wait(RETRY_S)
+            self.closing.wait(self.retry_s)

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import termios
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -24,14 +25,14 @@ def open_port(spec: LinkSpec, timeout_s: float) -> Iterator[serial.Serial]:
     path, baud = spec.port
     try:
         port = serial.Serial(path, baud, timeout=timeout_s, write_timeout=1, exclusive=True)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, termios.error) as error:
         number = getattr(error, "errno", None)
         cause = os.strerror(number) if number else str(error)
         remedy = _REMEDIES.get(number or 0, "check that it is a serial port, and its baud rate")
         raise LinkError(f"cannot open {path} ({cause}): {remedy}") from error
     try:
         yield port
-    except OSError as error:
+    except (OSError, termios.error) as error:
         raise LinkError(f"{path} stopped working: check its cable") from error
     finally:
         port.close()

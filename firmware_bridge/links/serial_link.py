@@ -3,7 +3,7 @@
 import contextlib
 import os
 import select
-import termios
+import time
 
 import serial
 
@@ -36,28 +36,26 @@ class SerialLink(Link):
     def serve(self) -> None:
         with open_port(self.spec, timeout_s=0) as port:
             deframer, unsent = Deframer(), b""
-            progress_s = self.hub.clock()
+            drained_s = self.hub.clock()
             while True:
                 closing, now_s = self.closing.is_set(), self.hub.clock()
-                left = self._send(port, unsent)
-                if left != unsent or not left:
-                    progress_s = now_s
-                elif now_s - progress_s > _CLOGGED_S:
+                if not (unsent or port.out_waiting):
+                    drained_s = now_s
+                elif now_s - drained_s > _CLOGGED_S:
                     # Nobody is reading. Whoever comes must not be told old ages and an old risk.
-                    _discard_output(port)
-                    left = b""
-                unsent = left
+                    port.reset_output_buffer()
+                    drained_s, unsent = now_s, b""
+                unsent = self._send(port, unsent)
                 if closing:
-                    if unsent:  # Closing a port waits for its output to drain.
-                        _discard_output(port)
+                    _drain_briefly(port)
                     return
                 heard = now_s - self.feed.heard_s < _ABSENT_S
                 self.state = ("connected", "") if heard else ("waiting", "no receiver has answered")
-                writers = [port] if unsent else []
-                readable, _, _ = select.select([port, self._bell], writers, [], _TICK_S)
-                if self._bell in readable:
+                line, bell = port.fileno(), self._bell.fileno()
+                readable, _, _ = select.select([line, bell], [line] if unsent else [], [], _TICK_S)
+                if bell in readable:
                     self._bell.read(4096)
-                if port in readable:
+                if line in readable:
                     for message in deframer.push(port.read(4096)):
                         self.feed.receive(message)
 
@@ -85,6 +83,8 @@ class SerialLink(Link):
             self._rope.write(b"!")
 
 
-def _discard_output(port: serial.Serial) -> None:
-    with contextlib.suppress(termios.error):
+def _drain_briefly(port: serial.Serial) -> None:
+    """Closing a port that holds output would wait half a minute for a reader."""
+    if port.out_waiting:
+        time.sleep(_TICK_S)
         port.reset_output_buffer()

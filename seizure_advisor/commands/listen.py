@@ -10,18 +10,14 @@ from typing import Any
 
 from device_runtime.errors import InputError
 from firmware_bridge import parse_link
-from firmware_bridge.receiver import Receiver
+from firmware_bridge.receiver import Receiver, ShowError
 from seizure_advisor.wording import elapsed, fault_name, span
 
-# Long enough for an acknowledgement that was lost to be asked for twice more.
-_CONFIRMATION_S = 5
+# Long enough for a lost acknowledgement to be sent again, on a new connection if need be.
+_CONFIRMATION_S = 20
 _OWN_FAULTS = {"heartbeat": "the device is silent", "stalled": "the device's loop has stopped"}
 
 log = logging.getLogger(__name__)
-
-
-class _OutputError(Exception):
-    """Carries a failure to print past the links, which would retry it as one of their own."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,9 +48,9 @@ def run(args: argparse.Namespace) -> int:
         try:
             print(json.dumps(line) if args.json else _describe(line), flush=True)
         except OSError as error:
-            raise _OutputError(error) from error
+            raise ShowError(error) from error
         alarms += line["type"] == "alarm"
-        if alarms == wanted:
+        if alarms == wanted and receiver.showing:
             receiver.showing = False
             deadline_s = time.monotonic() + _CONFIRMATION_S
 
@@ -71,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
             from firmware_bridge.links import serial_listener
 
             serial_listener.listen(spec, receiver, done)
-    except _OutputError as error:
+    except ShowError as error:
         raise error.args[0] from None
     if args.count and alarms < args.count:
         log.warning("%d of %d alarms came in %g s", alarms, args.count, args.timeout)

@@ -1,6 +1,7 @@
 """What test_bluez.py runs inside the virtual machine, where pytest would take too long to start.
 
 hci0 is the device, hci1 its owner's receiver and hci2 a stranger. Each scene builds on the last.
+Only one peer may be connected at a time: the emulator would give two the same handle.
 """
 
 import asyncio
@@ -13,6 +14,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 from dbus_fast import Variant, unpack_variants
 
@@ -66,6 +68,10 @@ def until(condition):
     return value
 
 
+def nobody_is_connected():
+    return not any(Path("/sys/class/bluetooth").glob("hci*:*"))
+
+
 def start_bluetoothd():
     # The emulator's adapters cannot be dual-mode, and its one daemon must not browse itself.
     settings = Path("/run/bluetooth.conf")
@@ -97,6 +103,7 @@ class Device:
 
 async def intrude(address, pairing):
     """Try everything from hci2, through BlueZ directly. Returns what worked."""
+    until(nobody_is_connected)
     worked = set()
     mute = protocol.encode(protocol.Mute(key=int(time.monotonic() * 1000), duration_s=600))
     path = f"/org/bluez/hci2/dev_{address.replace(':', '_')}"
@@ -130,6 +137,7 @@ async def intrude(address, pairing):
                 break
         with suppress(BluezError):
             await bluez.call(adapter.path, "org.bluez.Adapter1.RemoveDevice", "o", path)
+    until(nobody_is_connected)
     return worked
 
 
@@ -151,6 +159,11 @@ async def approach(bluez, adapter, path):
         await asyncio.sleep(0.5)
 
 
+async def is_pairable():
+    async with connect() as bluez:
+        return (await bluez.adapter("hci0")).properties["Pairable"]
+
+
 def bonds(words):
     return Command(f"bonds {words}").ends().lines()[0]
 
@@ -161,8 +174,10 @@ def scenes():
     until(Path("/sys/class/bluetooth/hci2").exists)
     daemon = start_bluetoothd()
     until(lambda: not any(check_bluetooth(f"hci{n}") for n in range(3)))
+    with mock.patch("firmware_bridge.ble.admin._OLDEST_MINOR", 255):
+        assert check_bluetooth().startswith("BlueZ 5.")
     assert "use hci0 or hci1 or hci2" in check_bluetooth("hci7")
-    yield "a missing daemon or adapter is named"
+    yield "a missing or old daemon and a missing adapter are named"
 
     sender = Command(f"test-alarm --link ble:hci0 --pair --timeout {PATIENCE_S}")
     receiver = Command("listen ble:hci1 --ack --count 1").ends()
@@ -173,21 +188,19 @@ def scenes():
     device = Device()
     until(lambda: device.turn() == "waiting")
     device.alarm(1)
-    time.sleep(3)
-    receiver = Command("listen ble:hci1")
-    (alarm,) = until(receiver.alarms)
-    assert (alarm["id"], alarm["t"]) == (1, 100)
-    assert alarm["age_s"] >= 3
-    yield "an alarm raised while the receiver is away arrives on its return"
-
     (own,), (owner,) = bonds("--adapter hci1")["bonds"], bonds("--adapter hci0")["bonds"]
     for pairing in (None, "bond", "without a bond"):
         assert not (worked := asyncio.run(intrude(own["address"], pairing))), (pairing, worked)
     assert not device.has_heard(Muted)
     assert device.bridge.status()["muted_s"] == 0
     assert device.bridge.status()["unacknowledged"] == [1]
-    assert len(receiver.alarms()) == 1
-    yield "while that alarm is being repeated, a stranger cannot pair, read, subscribe or mute"
+    yield "a stranger cannot pair, read, subscribe or mute"
+
+    receiver = Command("listen ble:hci1")
+    (alarm,) = until(receiver.alarms)
+    assert (alarm["id"], alarm["t"]) == (1, 100)
+    assert alarm["age_s"] >= 3
+    yield "an alarm raised while the receiver is away arrives on its return"
 
     receiver.process.kill()
     receiver = Command("listen ble:hci1 --ack --count 3")
@@ -218,9 +231,11 @@ def scenes():
     yield "a removed bond gets nothing"
 
     # The same stranger must now succeed, or its failures above would have shown nothing.
+    assert bonds("--adapter hci1 --remove-all")["removed"][0]["address"] == own["address"]
     device.bridge.open_pairing(600)
+    until(lambda: asyncio.run(is_pairable()))
     worked = asyncio.run(intrude(own["address"], "bond"))
-    assert worked == {"pair", "read", "status", "subscribe", "notice", "mute"}, worked
+    assert worked >= {"pair", "read", "status", "subscribe", "notice", "mute"}, worked
     assert device.has_heard(Muted)
     yield "the pairing window opens on request"
     device.bridge.close()

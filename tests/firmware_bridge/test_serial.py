@@ -39,12 +39,16 @@ def test_real_eeg_from_an_emulated_cyton_through_run_reaches_listen(
     run = start(
         *("run", "--source", f"cyton:{port}", "--channels", channels),
         *("--bundle", tmp_path / "bundle", "--link", f"serial:{cable.device}"),
-        *("--state", tmp_path / "state"),
+        *("--state", tmp_path / "state", "--engine", "onnx"),
     )
     wait_for(lambda: run.of_type("alarm") or run.process.poll() is not None, timeout_s=240)
     assert run.process.poll() is None
     assert listen.wait() == 0
-    (answer,) = wait_for(lambda: [a for a in run.of_type("acknowledged") if a["kind"] == "alarm"])
+    run.process.terminate()
+    assert run.wait() == 0
+    journal = start("events", "--state", tmp_path / "state")
+    assert journal.wait() == 0
+    (answer,) = [entry for entry in journal.of_type("acknowledged") if entry["kind"] == "alarm"]
     (raised, *_), (received,) = run.of_type("alarm"), listen.of_type("alarm")
     assert raised.items() <= received.items()
     assert (answer["id"], answer["late"]) == (raised["id"], False)

@@ -1,16 +1,15 @@
 """A trained detector to a file, with every variant checked against PyTorch."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from device_runtime.detector import DetectorModel, MarkRule, pool
+from device_runtime.detector import DetectorModel, pool
 from device_runtime.engines import ENGINES, PRECISIONS, Engine, Network
 from device_runtime.errors import EngineError
 from device_runtime.stream import Samples
 from export.convert import convert
-from training.detection.network import DetectorNetwork
+from training.detection.protocol import TrainedDetector
 
 MAX_SCORE_ERROR = {"float": 0.001, "int8": 0.2}
 """The mean distance from PyTorch's score, in logits."""
@@ -18,23 +17,10 @@ MIN_AGREEMENT = 0.98
 """The share of scores that must fall on the same side of the threshold as PyTorch's."""
 
 
-def export_detector(
-    network: DetectorNetwork,
-    rule: MarkRule,
-    calibration: Samples,
-    validation: Sequence[Samples],
-    card: Mapping[str, Any],
-) -> DetectorModel:
-    """Quantise, and refuse a result that strays from PyTorch.
-
-    Args:
-        network: The fitted network.
-        rule: Its threshold.
-        calibration: Training spectrograms, shape (n, FRAMES, BANDS, 2).
-        validation: Other people's clips, each of shape (times, channels, FRAMES, BANDS, 2).
-        card: Gains the measured differences.
-    """
-    exported = Network(convert(network, calibration, free_axes=(0,)))
+def export_detector(trained: TrainedDetector) -> DetectorModel:
+    """Quantise, and refuse a result that strays from PyTorch on the validation people."""
+    network, rule, validation = trained.network, trained.rule, trained.validation
+    exported = Network(convert(network, trained.calibration, free_axes=(0,)))
     expected = np.array([pool(row) for clip in validation for row in network.logits(clip)])
     checks = {}
     for precision in PRECISIONS:
@@ -51,7 +37,7 @@ def export_detector(
                 "score_error": round(error, 4),
                 "agreement": round(agreement, 4),
             }
-    return DetectorModel(exported, rule, {**card, "against_pytorch": checks})
+    return DetectorModel(exported, rule, {**trained.card, "against_pytorch": checks})
 
 
 def _scores(network: Network, engine: Engine, clips: Sequence[Samples]) -> Samples:

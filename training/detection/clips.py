@@ -39,7 +39,7 @@ _BREAK = 2 * RATE_HZ
 
 @dataclass(frozen=True)
 class Clip:
-    """Unfiltered EEG of one person at 256 Hz, as a source.
+    """Unfiltered EEG of one person, as a source. It is read at 256 Hz.
 
     Attributes:
         samples_uv: Shape (channels, n).
@@ -111,6 +111,19 @@ def baseline_of(clip: Clip, clips: Sequence[Clip]) -> Clip | None:
     """For a clip that begins at onset, a minute from elsewhere in the same recording."""
     name = clip.name.replace("_ictal", "_baseline")
     return next((other for other in clips if other.name == name != clip.name), None)
+
+
+def with_baselines(clips: Sequence[Clip]) -> list[Clip]:
+    """Each clip that begins at onset behind its baseline, which then no longer stands alone."""
+    baselines = [baseline_of(clip, clips) for clip in clips]
+    used = {baseline.name for baseline in baselines if baseline}
+    pairs = zip(clips, baselines, strict=True)
+    return [c.after(baseline) if baseline else c for c, baseline in pairs if c.name not in used]
+
+
+def without_repeats(clips: Sequence[Clip]) -> list[Clip]:
+    """For scoring: the seizures of ``chbmit_23ch`` are in ``chbmit_2ch`` as well."""
+    return [clip for clip in clips if not (clip.name.startswith("chbmit_23ch") and clip.seizures)]
 
 
 def simulated_clips(seed: int) -> list[Clip]:

@@ -30,7 +30,7 @@ _SHARES = {
 _COPIES = {"siena": 10, "chbmit": 10, "siena_long": 3, "eegmat": 2, "eegmmidb": 3, "headset": 10}
 _MIN_ICTAL_S = 6
 _UNSURE_AFTER_S = 20
-_SPAN_FOR_LONG_S = 200
+_MAX_ICTAL_S = 200  # By then a seizure is its own background, and should long have been marked.
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _label(clip: Clip, denoiser: DenoiserModel | None) -> Iterator[Group]:
     t, planes = spectrograms(clip, denoiser)
     ictal, unsure = np.zeros((2, len(t)), bool)
     for start_s, end_s in clip.seizures:
-        inside_s = np.minimum(t, min(end_s, start_s + _SPAN_FOR_LONG_S)) - np.maximum(
+        inside_s = np.minimum(t, min(end_s, start_s + _MAX_ICTAL_S)) - np.maximum(
             t - SPAN_S, start_s
         )
         ictal |= inside_s >= _MIN_ICTAL_S

@@ -12,7 +12,7 @@ from training.detection.clips import Clip
 
 _MAX_CHANNELS = 6
 _SPEEDS = (0.8125, 0.875, 1, 1, 1.125, 1.25)
-_BURST_EVERY_S = 60
+_SPELL_EVERY_S = 50
 
 
 def vary(clip: Clip, hosts: Sequence[Clip], rng: Rng) -> Clip:
@@ -64,10 +64,10 @@ def _artefacts(shape: tuple[int, ...], rng: Rng) -> Samples:
     """Synthetic spells of up to half a minute: long enough to be taken for a seizure."""
     rows, n = shape
     added = np.zeros(shape, np.float32)
-    for _ in range(1 + n // (_BURST_EVERY_S * RATE_HZ)):
+    for _ in range(1 + n // (_SPELL_EVERY_S * RATE_HZ)):
         length = min(n, int(rng.uniform(4, 30) * RATE_HZ))
         start = rng.integers(n - length + 1)
-        kind = (_clench, _chewing, _movement, _blinking)[rng.integers(4)]
+        kind = _ARTEFACTS[rng.integers(len(_ARTEFACTS))]
         spell = kind(rows, length, rng) * rng.lognormal(-0.3, 0.6, (rows, 1))
         added[:, start : start + length] += spell * signal.windows.tukey(length, 0.15)
     return added
@@ -88,7 +88,10 @@ def _pulses(n: int, interval_s: float, jitter: float, width_s: float, rng: Rng) 
 
 
 def _clench(rows: int, n: int, rng: Rng) -> Samples:
-    return _noise(rows, n, (rng.uniform(12, 40), 110), rng) * log_uniform(rng, 15, 120)
+    # A source that samples slowly without a filter folds muscle down to the lowest bands.
+    low_hz = log_uniform(rng, 0.5, 12) if rng.random() < 0.5 else rng.uniform(12, 40)
+    effort = 1 if rng.random() < 0.5 else _pulses(n, 1.2, 0.6, 2, rng)
+    return _noise(rows, n, (low_hz, 110), rng) * effort * log_uniform(rng, 15, 250)
 
 
 def _chewing(rows: int, n: int, rng: Rng) -> Samples:
@@ -104,3 +107,18 @@ def _movement(rows: int, n: int, rng: Rng) -> Samples:
 def _blinking(rows: int, n: int, rng: Rng) -> Samples:
     blinks = _pulses(n, log_uniform(rng, 0.6, 2), 0.35, rng.uniform(0.25, 0.5), rng)
     return blinks * log_uniform(rng, 60, 350)
+
+
+def _knocks(rows: int, n: int, rng: Rng) -> Samples:
+    kicks = rng.standard_normal(n) * (rng.random(n) < log_uniform(rng, 0.2, 2) / RATE_HZ)
+    decay = np.exp(-1 / RATE_HZ / log_uniform(rng, 0.02, 0.5))
+    return np.asarray(signal.lfilter([log_uniform(rng, 100, 1500)], [1, -decay], kicks), np.float32)
+
+
+def _eyes_closed(rows: int, n: int, rng: Rng) -> Samples:
+    """No artefact, but the one strong rhythm that sets in suddenly in everybody."""
+    hz = rng.uniform(8.5, 12)
+    return _noise(rows, n, (hz - 0.6, hz + 0.6), rng) * log_uniform(rng, 10, 50)
+
+
+_ARTEFACTS = (_clench, _clench, _chewing, _movement, _blinking, _knocks, _eyes_closed)

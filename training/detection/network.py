@@ -68,6 +68,6 @@ def fit(groups: Sequence[Group], steps: int, seed: int) -> DetectorNetwork:
         pooled = logits.logsumexp(dim=1) - math.log(_BAG_SIZE)
         loss = nn.functional.binary_cross_entropy_with_logits(pooled, labels)
         optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         optimiser.step()
     return network.eval()

@@ -23,7 +23,7 @@ def vary(clip: Clip, hosts: Sequence[Clip], rng: Rng) -> Clip:
     """
     samples_uv = _remontage(clip, rng)
     if hosts and rng.random() < 0.3:
-        host = hosts[rng.integers(len(hosts))]
+        host = hosts[int(rng.integers(len(hosts)))]
         samples_uv = overlay(samples_uv, _remontage(host, rng), rng.uniform(0.4, 1))
     if rng.random() < 0.5:
         samples_uv = samples_uv + _artefacts(samples_uv.shape, rng)

@@ -104,7 +104,9 @@ class Advisor:
 
         Its firing power starts from nothing, but the last alarm's refractory period runs on.
         """
-        self._install(Pipeline(bundle, self._info, self._engine, self._position))
+        pipeline = Pipeline(bundle, self._info, self._engine, self._position)
+        self._queued = self.finish()  # The old bundle's last window may hold an alarm.
+        self._install(pipeline)
         self._retry_at_s = math.inf
         last_alarm_t = self._power.last_alarm_t
         if bundle is None or self._bundle is None or bundle.id != self._bundle.id:

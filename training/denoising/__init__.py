@@ -1,0 +1,1 @@
+"""Data, networks and fitting for the denoiser."""

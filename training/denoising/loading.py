@@ -1,0 +1,49 @@
+"""Whole recordings as 256 Hz arrays, before any filter."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from device_runtime.dsp.resample import Resampler
+from device_runtime.errors import RecordingError
+from device_runtime.recordings import ReadOptions, Recording, open_recording
+from device_runtime.recordings.edf import EdfFile
+from device_runtime.stream import Samples
+
+
+def stretches(recording: Recording) -> Iterator[tuple[float, Samples]]:
+    """Each stretch without a gap: its start in seconds, and shape (channels, n) about zero."""
+    rate_hz = recording.info.rate_hz
+    parts: list[Samples] = []
+    start = end = 0
+    for block in recording.blocks():
+        if block.start != end or not parts:
+            if parts:
+                yield start / rate_hz, _resample(np.hstack(parts), rate_hz)
+            parts, start = [], block.start
+        parts.append(block.samples_uv)
+        end = block.end
+    yield start / rate_hz, _resample(np.hstack(parts), rate_hz)
+
+
+def read_resampled(path: Path) -> tuple[Samples, tuple[str, ...]]:
+    """The first stretch of a file, and its channels."""
+    recording = open_recording(path)
+    return next(stretches(recording))[1], recording.info.channels
+
+
+def read_extra_signal(path: Path, label: str) -> Samples:
+    """Shape (1, n), in its own unit: the signal of an EDF file whose label contains ``label``."""
+    file = EdfFile(path, ReadOptions())
+    for signal in file.header.signals:
+        if label in signal.label:
+            samples = np.hstack(list(file.read([signal], range(file.header.records))))
+            return _resample(samples, file.rate_of(signal.per_record))
+    raise RecordingError(f"{path} has no {label} signal: use the original file")
+
+
+def _resample(samples: Samples, rate_hz: float) -> Samples:
+    centred = np.nan_to_num(samples - np.nanmean(samples, axis=1, keepdims=True))
+    resampler = Resampler(len(samples), rate_hz)
+    return np.hstack((resampler.push(centred), resampler.finish()))

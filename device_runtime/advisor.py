@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from device_runtime.bundle import Bundle
+from device_runtime.detector import SAME_SEIZURE_S
 from device_runtime.dsp.montage import Montage
 from device_runtime.dsp.quality import ElectrodeSignal
 from device_runtime.dsp.windows import SignalWindow
@@ -52,6 +53,7 @@ class Advisor:
         self._next_alarm_id = first_alarm_id
         self._power = FiringPower(bundle.policy if bundle else AlarmPolicy())
         self._last_was_shadow = False
+        self._last_mark_t = -SAME_SEIZURE_S - 1.0
         self._position = 0
         self._started = restore is not None
         self._signal_faults: dict[FaultCode, Fault] = {}
@@ -122,6 +124,7 @@ class Advisor:
             "t": self._now_s,
             "next_alarm_id": self._next_alarm_id,
             "last_was_shadow": self._last_was_shadow,
+            "last_mark_t": self._last_mark_t,
             "model": self._model_key(),
             "firing_power": self._power.snapshot(),
         }
@@ -152,6 +155,7 @@ class Advisor:
                 self._power.restore(snapshot["firing_power"])
             last_alarm_t = snapshot["firing_power"]["last_alarm_t"]
             self._power.last_alarm_t = None if last_alarm_t is None else float(last_alarm_t)
+            self._last_mark_t = float(snapshot["last_mark_t"])
             self._last_was_shadow = bool(snapshot["last_was_shadow"])
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"the saved state is unusable ({error}): start without it") from error
@@ -184,7 +188,8 @@ class Advisor:
     def _install(self, pipeline: Pipeline) -> None:
         # The new pipeline raises these again if they still hold; it would never end them.
         for fault in self._signal_faults.values():
-            self._queued.append(replace(fault, t=self._now_s, active=False))
+            if fault.active:
+                self._queued.append(replace(fault, t=self._now_s, active=False))
         self._signal_faults = {}
         self._pipeline = pipeline
 
@@ -198,12 +203,13 @@ class Advisor:
         for result in results:
             if isinstance(result, Verdict):
                 events += self._decide(result.window, result.probability)
-                continue
-            events.append(result)
-            if isinstance(result, Fault) and result.active:
-                self._signal_faults[result.code] = result
             elif isinstance(result, Fault):
-                self._signal_faults.pop(result.code, None)
+                events.append(result)
+                self._signal_faults[result.code] = result
+            # A new pipeline does not know that the old one marked the seizure under way.
+            elif result.t - self._last_mark_t >= SAME_SEIZURE_S:
+                events.append(result)
+                self._last_mark_t = result.detected_t
         return events
 
     def _decide(self, window: SignalWindow, probability: float | None) -> list[Event]:

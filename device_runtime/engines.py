@@ -118,6 +118,8 @@ def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
     options.inter_op_num_threads = 1
     options.log_severity_level = 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # Otherwise a cancelled transpose leaves a round trip through float behind.
+    options.add_session_config_entry("session.enable_quant_qdq_cleanup", "1")
     session = onnxruntime.InferenceSession(model, options, providers=onnx_providers())
     name = session.get_inputs()[0].name
     outputs = [session.get_outputs()[0].name]

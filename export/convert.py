@@ -55,6 +55,7 @@ def convert(
 
 def _to_onnx(module: torch.nn.Module, sample: torch.Tensor, free_axes: Sequence[int]) -> bytes:
     import onnx
+    from onnxscript import optimizer
 
     buffer = io.BytesIO()
     torch.onnx.export(
@@ -67,7 +68,8 @@ def _to_onnx(module: torch.nn.Module, sample: torch.Tensor, free_axes: Sequence[
         opset_version=_OPSET,
         dynamo=False,  # Many times quicker, and it keeps an LSTM as one operator.
     )
-    model = onnx.load_from_string(buffer.getvalue())
+    # With constants folded, padding joins the convolutions instead of running in float.
+    model = optimizer.optimize(onnx.load_from_string(buffer.getvalue()))
     for node in model.graph.node:
         node.doc_string = ""  # It can hold a stack trace, with the paths of this machine.
     return bytes(model.SerializeToString())

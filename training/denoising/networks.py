@@ -64,7 +64,13 @@ class _PastConv(nn.Conv2d):
 
 def _channel_mean(x: Tensor) -> Tensor:
     """Shape (batch, width, channels, steps) to (batch, width, 1, steps)."""
-    return x.mean(dim=2, keepdim=True)
+    if not torch.jit.is_tracing():  # type: ignore[attr-defined]
+        return x.mean(dim=2, keepdim=True)
+    # ONNX Runtime has no int8 mean over one axis, but has a global pool. In its channels-last
+    # layout, these reshapes and permutes move nothing.
+    columns = x.permute(0, 2, 3, 1).squeeze(0).flatten(1)[None, :, None].permute(0, 3, 1, 2)
+    pooled = functional.adaptive_avg_pool2d(columns, 1).permute(0, 2, 3, 1)
+    return pooled.reshape(1, 1, -1, int(x.shape[1])).permute(0, 3, 1, 2)
 
 
 class MaskNetwork(nn.Module):

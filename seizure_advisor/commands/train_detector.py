@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, help="the public recordings (see docs/detector.md)")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="detector to write")
     parser.add_argument("--denoiser", type=Path, metavar="FILE", help="default: the shipped one")
-    parser.add_argument("--steps", type=int, default=4000, metavar="N", help="default: 4000")
+    parser.add_argument("--steps", type=int, default=3000, metavar="N", help="default: 3000")
     parser.add_argument(
         "--folds",
         type=int,

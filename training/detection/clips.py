@@ -60,6 +60,11 @@ class Clip:
         """Its length."""
         return float(self.samples_uv.shape[1] / self.info.rate_hz)
 
+    @property
+    def calm_hours(self) -> float:
+        """The time outside seizures."""
+        return (self.duration_s - sum(end - start for start, end in self.seizures)) / 3600
+
     def blocks(self) -> Iterator[Block]:
         """One block for each recording."""
         starts = (0, *(join + _BREAK for join in self.joins))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from device_runtime.events import Seizure
 from training.detection.clips import HEALTHY, Clip
 
 STEPS = 3
-WANTED_SENSITIVITY = 0.85
-"""The aim is 0.8 on new people, and a threshold does a little better on those that chose it."""
+MAX_FALSE_PER_HOUR = 2
+"""In patients. Their clips are mostly the minutes before seizures, and far from quiet."""
 
+_THRESHOLD_STEP = 0.05
 _RATE_HZ = 10
 # SzCORE's rules, but for its splitting of long seizures: a mark has an onset and no end.
 _SZCORE = EventScoring.Parameters(maxEventDuration=math.inf)
@@ -38,15 +40,29 @@ class Scored:
 
 
 def choose_rule(scored: Sequence[Scored]) -> MarkRule:
-    """The highest threshold at which `WANTED_SENSITIVITY` of the seizures would set off a mark."""
-    peaks = []
-    for item in scored:
-        for start_s, end_s in item.clip.seizures:
-            inside = [score for t, score in item.scores if start_s < t <= end_s]
-            runs = (min(inside[n : n + STEPS]) for n in range(len(inside) - STEPS + 1))
-            peaks.append(max(runs, default=-math.inf))
-    wanted = sorted(peaks, reverse=True)[: math.ceil(WANTED_SENSITIVITY * len(peaks))]
-    return MarkRule(math.floor(100 * min(filter(math.isfinite, wanted))) / 100, STEPS)
+    """The lowest threshold that marks no healthy EEG, and patients within `MAX_FALSE_PER_HOUR`.
+
+    Seizures have no say: a few patients have most of them, and one would decide.
+    """
+    calm = [_between_seizures(item) for item in scored]
+    healthy = [item for item in calm if item.clip.dataset in HEALTHY]
+    patients = [item for item in calm if item.clip.dataset not in HEALTHY]
+    allowed = MAX_FALSE_PER_HOUR * sum(item.clip.calm_hours for item in patients)
+    scores = [score for item in calm for _, score in item.scores]
+    top, bottom = (math.floor(edge(scores) / _THRESHOLD_STEP) for edge in (max, min))
+    # From above, since the marks of a very low threshold merge into few.
+    rules = [MarkRule(round(n * _THRESHOLD_STEP, 2), STEPS) for n in range(top + 1, bottom - 1, -1)]
+    for rule, lower in pairwise(rules):
+        false = sum(len(item.marks(lower)) for item in patients)
+        if false > allowed or any(item.marks(lower) for item in healthy):
+            return rule
+    return rules[-1]
+
+
+def _between_seizures(item: Scored) -> Scored:
+    spans = [(start_s, end_s + _STRICT.toleranceEnd) for start_s, end_s in item.clip.seizures]
+    kept = [(t, score) for t, score in item.scores if not any(a < t <= b for a, b in spans)]
+    return Scored(item.clip, kept)
 
 
 def summarise(scored: Sequence[Scored], rule: MarkRule) -> dict[str, Any]:
@@ -67,7 +83,7 @@ def summarise(scored: Sequence[Scored], rule: MarkRule) -> dict[str, Any]:
         row = false["healthy" if clip.dataset in HEALTHY else "patients"]
         row["marks"] += usual.fp
         row["marks_strict"] += strict.fp
-        row["hours"] += (clip.duration_s - sum(end - start for start, end in clip.seizures)) / 3600
+        row["hours"] += clip.calm_hours
         for start_s, end_s in clip.seizures:
             hits = [m for m in marks if start_s < m.detected_t <= end_s + _STRICT.toleranceEnd]
             delays_s += [mark.detected_t - start_s for mark in hits[:1]]

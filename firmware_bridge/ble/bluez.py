@@ -15,7 +15,7 @@ ADAPTER = "org.bluez.Adapter1"
 DEVICE = "org.bluez.Device1"
 ADVERTISING = "org.bluez.LEAdvertisingManager1"
 _PROPERTIES = "org.freedesktop.DBus.Properties"
-_CALL_S = 30
+_CALL_S = 20
 _WATCHED = {"Powered", "Pairable", "Connected", "Paired", "Bonded"}
 _START = "install bluez, and run: sudo systemctl start bluetooth"
 _UNBLOCK = "run: sudo rfkill unblock bluetooth"
@@ -88,9 +88,7 @@ class Bluez:
         try:
             reply = await asyncio.wait_for(self.bus.call(message), _CALL_S)
         except (asyncio.TimeoutError, DBusFastError, EOFError, OSError) as error:
-            raise BluezError(
-                "BlueZ does not answer: run: sudo systemctl restart bluetooth"
-            ) from error
+            raise BluezError(f"{member} got no answer: {remedy}") from error
         if reply.message_type is MessageType.ERROR:
             name = (reply.error_name or "").rpartition(".")[2]
             remedy = _START if ".Spawn." in str(reply.error_name) else _REMEDIES.get(name, remedy)

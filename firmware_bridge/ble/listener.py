@@ -7,7 +7,7 @@ state once for each event loop. So one loop connects and pairs, and bleak takes 
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ from bleak.backends.scanner import AdvertisementData
 from firmware_bridge import protocol
 from firmware_bridge.ble.agent import Agent
 from firmware_bridge.ble.bluez import DEVICE, Adapter, connect
+from firmware_bridge.ble.gatt import LOCAL_NAME
 from firmware_bridge.links.link import RETRY_S, LinkError
 from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.receiver import SILENCE_S, Receiver, ShowError
@@ -88,15 +89,14 @@ class _Listener:
             if path is None:
                 self._complain("no device is in range; still looking")
                 return None
+            # BlueZ keeps no keys unless some agent is registered.
+            await Agent(path.__eq__).register(bluez, default=False)
             # Not left to Pair, after which BlueZ may never discover the services.
-            connecting = bluez.call(path, f"{DEVICE}.Connect", remedy=_RETRY_REMEDY)
-            await asyncio.wait_for(connecting, _STEP_S)
+            await bluez.call(path, f"{DEVICE}.Connect", remedy=_RETRY_REMEDY)
             peer = (await bluez.adapter(adapter.name)).peers.get(path)
-            if peer is None:
-                return None
+            if peer is None or not (peer.connected or peer.bonded):
+                raise LinkError(f"the device hung up at once: {_PAIR_REMEDY}")
             if not peer.bonded:
-                # BlueZ keeps no keys unless some agent is registered.
-                await Agent(path.__eq__).register(bluez, default=False)
                 await bluez.call(path, f"{DEVICE}.Pair", remedy=_PAIR_REMEDY)
             return BLEDevice(peer.address, None, {"path": path, "props": peer.properties})
 
@@ -104,7 +104,7 @@ class _Listener:
         ours = [
             peer
             for peer in adapter.peers.values()
-            if protocol.SERVICE_UUID in peer.properties.get("UUIDs", ())
+            if _is_advisor(peer.properties.get("UUIDs", ()), peer.properties.get("Name"))
             and self._address in (None, peer.address)
         ]
         for peer in ours:
@@ -113,7 +113,7 @@ class _Listener:
         wanted = {self._address} if self._address else {p.address for p in ours if p.bonded}
 
         def suits(device: BLEDevice, data: AdvertisementData) -> bool:
-            offers = protocol.SERVICE_UUID in data.service_uuids
+            offers = _is_advisor(data.service_uuids, device.name)
             return device.address in wanted if wanted else offers
 
         device = await BleakScanner.find_device_by_filter(
@@ -148,12 +148,21 @@ class _Listener:
         if path:
             with suppress(LinkError):
                 async with connect() as bluez:
-                    await bluez.call(path, f"{DEVICE}.Disconnect")
+                    adapter = await bluez.adapter(self._adapter)
+                    if (peer := adapter.peers.get(path)) and not peer.bonded:
+                        await bluez.forget(adapter, peer)  # Start the next attempt clean.
+                    else:
+                        await bluez.call(path, f"{DEVICE}.Disconnect")
 
     def _complain(self, complaint: str) -> None:
         if complaint != self._complaint and not self._done():
             self._complaint = complaint
             log.warning("%s", complaint)
+
+
+def _is_advisor(uuids: Collection[str], name: str | None) -> bool:
+    """After a discovery that was cut short, BlueZ lists no services, not even advertised ones."""
+    return protocol.SERVICE_UUID in uuids if uuids else name == LOCAL_NAME
 
 
 def _explain(error: Exception) -> str:

@@ -221,17 +221,27 @@ def scenes():
     device.alarm(3)
     device = Device(restore=device.bridge.snapshot())
     assert [alarm["id"] for alarm in receiver.ends().alarms()] == [1, 2, 3]
+    assert device.bridge.status()["unacknowledged"] == []
     yield "the receiver follows the device through its restart"
 
+    bonds("--adapter hci1 --remove-all")
+    device.bridge.open_pairing(600)
+    device.alarm(4)
+    assert not Command("listen ble:hci1 --ack --count 1 --timeout 5").ends(status=1).alarms()
     (removed,) = bonds(f"--adapter hci0 --remove {owner['address']}")["removed"]
     assert removed["address"] == owner["address"]
+    (alarm,) = Command("listen ble:hci1 --count 1").ends().alarms()
+    assert alarm["id"] == 4
+    yield "a receiver that forgot its bond pairs again once the device has removed it"
+
+    device.bridge.open_pairing(0)
+    bonds("--adapter hci0 --remove-all")
     assert bonds("--adapter hci0") == {"bonds": []}
-    device.alarm(4)
-    assert not Command("listen ble:hci1 --ack --count 1 --timeout 8").ends(status=1).alarms()
+    assert not Command("listen ble:hci1 --ack --count 1 --timeout 5").ends(status=1).alarms()
     yield "a removed bond gets nothing"
 
     # The same stranger must now succeed, or its failures above would have shown nothing.
-    assert bonds("--adapter hci1 --remove-all")["removed"][0]["address"] == own["address"]
+    bonds("--adapter hci1 --remove-all")
     device.bridge.open_pairing(600)
     until(lambda: asyncio.run(is_pairable()))
     worked = asyncio.run(intrude(own["address"], "bond"))

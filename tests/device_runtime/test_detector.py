@@ -145,6 +145,13 @@ def test_real_blinks_clenches_and_alpha_are_not_marked(real_data):
         assert marks(recording.info, recording.blocks()) == [], name
 
 
+@pytest.mark.parametrize("name", ["siena_17ch/PN16-1_ictal.edf", "chbmit_2ch/chb07_12.edf"])
+def test_a_real_seizure_of_a_patient_it_was_not_fitted_on_is_marked(real_data, name):
+    recording = open_recording(real_data / name)
+    (mark,) = marks(recording.info, recording.blocks())
+    assert mark.detected_t > max((seizure.onset_s for seizure in recording.seizures), default=0)
+
+
 def test_the_shipped_detector_is_int8_and_survives_a_round_trip():
     model = load_detector()
     assert model.network.precision == "int8"

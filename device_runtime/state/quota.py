@@ -9,6 +9,8 @@ from device_runtime.state.eeg_files import EegFile
 BEFORE_SEIZURE_S = 4 * 3600
 """What training uses of each seizure."""
 AFTER_SEIZURE_S = 1800
+REVIEW_S = 7 * 86_400
+"""The time that somebody is given to confirm a mark."""
 
 _ORDINARY, _NEAR_POSSIBLE, _NEAR_CONFIRMED, _RECENT = range(4)
 
@@ -19,8 +21,9 @@ def files_to_remove(
     """The files that must go for the rest to fit, given oldest first.
 
     Ordinary EEG goes first, then that around possible seizures, then that around confirmed ones,
-    each oldest first. The latest hours go last, up to a quarter of the budget: they may turn out
-    to be the hours before the next seizure.
+    each oldest first. Up to a quarter of the budget is held for what may yet be confirmed: the
+    latest hours, and those around this week's marks. Otherwise a folder that is full of old
+    seizures could never take a new one.
     """
     excess_bytes = sum(file.size_bytes for file in files) - budget_bytes
     if excess_bytes <= 0 or not files:
@@ -29,7 +32,7 @@ def files_to_remove(
         status: sorted(entry.onset_s for entry in diary if entry.status == status)
         for status in (POSSIBLE, CONFIRMED)
     }
-    recent = _recent(files, budget_bytes // 4)
+    recent = _recent(files, onsets[POSSIBLE], budget_bytes // 4)
 
     def worth(file: EegFile) -> int:
         if file in recent:
@@ -47,13 +50,15 @@ def files_to_remove(
     return doomed
 
 
-def _recent(files: Sequence[EegFile], budget_bytes: int) -> set[EegFile]:
+def _recent(files: Sequence[EegFile], marks_s: Sequence[float], budget_bytes: int) -> set[EegFile]:
     recent = set()
     for file in reversed(files):
-        budget_bytes -= file.size_bytes
-        if budget_bytes < 0 or file.start_s <= files[-1].start_s - BEFORE_SEIZURE_S:
-            break
-        recent.add(file)
+        age_s = files[-1].start_s - file.start_s
+        if age_s < BEFORE_SEIZURE_S or (age_s < REVIEW_S and _near(file, marks_s)):
+            budget_bytes -= file.size_bytes
+            if budget_bytes < 0:
+                break
+            recent.add(file)
     return recent
 
 

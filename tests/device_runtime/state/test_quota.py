@@ -36,6 +36,11 @@ def test_old_seizures_cannot_crowd_out_the_hours_before_the_next_one():
     assert kept(diary, 16)[-4:] == [44, 45, 46, 47]
 
 
+def test_a_folder_full_of_old_seizures_keeps_a_fresh_mark_until_it_can_be_confirmed():
+    diary = [*(mark(hour, "confirmed") for hour in range(0, 35)), mark(40.25, "possible")]
+    assert kept(diary, 40) == [*range(4, 35), *range(36, 41), *range(44, 48)]
+
+
 @given(st.lists(st.builds(mark, st.floats(0, 50), st.sampled_from(STATUSES))), st.integers(0, 60))
 def test_just_enough_is_removed(diary, budget):
     assert len(kept(diary, budget)) == min(budget, 48)

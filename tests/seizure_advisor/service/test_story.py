@@ -61,7 +61,7 @@ def test_a_new_device_learns_from_its_own_marks_and_its_next_alarm_arrives(tmp_p
     record, (offer,) = read_record(state), offers
     assert (offer["offered"], offer["validated"], offer["simulated"]) == (True, True, True)
     assert [bundle[1:] for bundle in record.bundles] == [(None, False), (offer["id"], True)]
-    assert np.diff(record.window_t).max() <= 20  # The swap cost at most the window that it cut.
+    assert set(np.diff(record.window_t)) == {10}  # The swap cost no window.
     (alarm,) = record.alarms
     assert not alarm.shadow
     assert 60 <= coming - alarm.t <= 360

@@ -29,7 +29,7 @@ class Network:
     """The exported files of one network.
 
     Attributes:
-        files: Contents by variant: ``int8.onnx``, ``int8.tflite``, ``float.onnx``, ``float.tflite``.
+        files: Contents by variant, such as ``int8.onnx`` and ``float.tflite``.
         precision: The one that export verified and deploys.
     """
 

@@ -31,7 +31,7 @@ _INTERIOR = np.s_[:, 4 * RATE_HZ : -RATE_HZ]
 def export_denoiser(
     network: DenoiserNetwork, train: Examples, validation: Examples, card: Mapping[str, Any]
 ) -> DenoiserModel:
-    """Calibrate on ``train``, and verify on ``validation``. Deploys float if int8 costs too much."""
+    """Calibrate on ``train`` and verify on ``validation``. Deploys float if int8 costs too much."""
     network.eval()
     group = max(train.groups.values(), key=len)[:_CALIBRATION_EXAMPLES]
     with torch.no_grad():

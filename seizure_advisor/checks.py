@@ -26,7 +26,7 @@ from device_runtime.state.eeg_files import list_eeg
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
 from device_runtime.stream import RATE_HZ, StreamInfo
-from firmware_bridge import parse_link
+from firmware_bridge.links.spec import parse_link
 from seizure_advisor.config import Config
 from seizure_advisor.service.sources import open_source
 

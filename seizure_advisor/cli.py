@@ -8,7 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from seizure_advisor import __version__
+from device_runtime.errors import AdvisorError, MissingExtraError
+from seizure_advisor import __version__, footprint
 
 # Each is a module of `seizure_advisor.commands`, with add_arguments(parser) and run(args).
 # Only the one that was asked for is imported, which keeps a device process small.
@@ -51,7 +52,6 @@ _EXTRA_OF_MODULE = {
     "gpiozero": "gpio",
     "tensorflow": "tensorflow",
 }
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,12 +78,10 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 on success, 1 when a check fails, and 2 on bad input."""
-    # The chain's matrices are tiny: BLAS threads would only spin. This must precede NumPy.
-    for variable in _THREAD_VARIABLES:
-        os.environ.setdefault(variable, "1")
-    from device_runtime.errors import AdvisorError, MissingExtraError
-
     words = list(sys.argv[1:] if argv is None else argv)
+    footprint.one_blas_thread()
+    if argv is None and words[:1] in (["run"], ["demo"]):  # The process is ours alone.
+        footprint.without_openssl()
     _log_to_stderr()
     try:
         args = _parser(words[0] if words else None).parse_args(words)

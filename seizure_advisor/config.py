@@ -162,7 +162,7 @@ def _channels(value: Any) -> tuple[str, ...]:
 def _links(value: Any) -> tuple[str, ...]:
     links = _texts([value] if isinstance(value, str) else value)
     if links:
-        from firmware_bridge import parse_link
+        from firmware_bridge.links.spec import parse_link
 
         for link in links:
             parse_link(link)

@@ -78,6 +78,7 @@ class Chain:
         self._held: list[Fault] = []
         self._in_gap = False
         self._last_good = np.zeros((count, 1), np.float32)
+        self._position = self._next = self._gap_from = 0
         self._restart(start, earliest=0)
 
     @property
@@ -135,7 +136,6 @@ class Chain:
         self._position = position
         # A gap shorter than one output sample must still show as a gap.
         self._next = max(earliest, round(position * self._resampler.ratio))
-        self._gap_from = earliest
         self._quality.restart(position)
 
     def _gap_fault(self, position: int, *, active: bool) -> Fault:

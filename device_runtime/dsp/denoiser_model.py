@@ -102,7 +102,7 @@ class DenoiserModel:
 
     def _archive(self) -> Archive:
         files = network_files("network", self.network)
-        method = dict(vars(self.method), kind=type(self.method).__name__.lower())
+        method: dict[str, Any] = dict(vars(self.method), kind=type(self.method).__name__.lower())
         if isinstance(self.method, Masking):
             method["hop"] = self.method.hop
             for name in ("analysis", "synthesis"):

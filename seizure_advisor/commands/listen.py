@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 from device_runtime.errors import InputError
-from firmware_bridge import parse_link
+from firmware_bridge.links.spec import parse_link
 from firmware_bridge.receiver import Receiver, ShowError
 from seizure_advisor.wording import elapsed, fault_name, span
 

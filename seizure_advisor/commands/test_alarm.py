@@ -7,7 +7,8 @@ import time
 
 from device_runtime.errors import InputError
 from device_runtime.events import Fault
-from firmware_bridge import LINK_HELP, Acknowledged, Bridge
+from firmware_bridge import Acknowledged, Bridge
+from firmware_bridge.links.spec import LINK_HELP
 
 _MAX_TIMEOUT_S = 86_400
 

@@ -20,7 +20,7 @@ _FLOAT16_MAX = 60_000
 
 
 class Examples:
-    """Arrays of shape (2, channels, n), clean then artefact, grouped by their number of channels."""
+    """Arrays of shape (2, channels, n), clean then artefact, grouped by channel count."""
 
     def __init__(self, pairs: Iterable[Samples]) -> None:
         self.groups: dict[int, list[NDArray[np.float16]]] = defaultdict(list)

@@ -1,6 +1,7 @@
 """The 19 electrodes that mixtures are made on, and the montages that they are seen through."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ LAYOUTS = {
 """The montages of the published figures: a full cap, OpenBCI's default, a headband, a pair."""
 
 _CHAINS = ("Fp1 F7 T7 P7 O1 Pz", "Fp2 F8 T8 P8 O2 Pz", "F3 C3 P3 O1", "F4 C4 P4 O2", "Fz Cz Pz C3")
-_NEXT = {a: b for chain in map(str.split, _CHAINS) for a, b in zip(chain, chain[1:], strict=False)}
+_NEXT = {a: b for chain in map(str.split, _CHAINS) for a, b in pairwise(chain)}
 
 
 def montage(electrodes: Sequence[str], reference: str) -> Matrix:

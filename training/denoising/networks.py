@@ -64,7 +64,7 @@ class _PastConv(nn.Conv2d):
 
 def _channel_mean(x: Tensor) -> Tensor:
     """Shape (batch, width, channels, steps) to (batch, width, 1, steps)."""
-    if not torch.jit.is_tracing():  # type: ignore[attr-defined]
+    if not torch.jit.is_tracing():  # type: ignore[attr-defined, no-untyped-call]
         return x.mean(dim=2, keepdim=True)
     # ONNX Runtime has no int8 mean over one axis, but has a global pool. In its channels-last
     # layout, these reshapes and permutes move nothing.
@@ -168,10 +168,14 @@ class CompactDenoiser(DenoiserNetwork):
         return frames.reshape(*noisy_uv.shape[:2], -1, MaskNetwork.STEP)
 
 
-class _ChannelsLast(nn.Sequential):
+class ChannelsLast(nn.Sequential):
+    """Layers that take and give the engines' layout, so that no transpose is left in a file."""
+
     def forward(self, input: Tensor) -> Tensor:
-        output: Tensor = super().forward(input.permute(0, 3, 1, 2))
-        return output.permute(0, 2, 3, 1)
+        x = input.permute(0, 3, 1, 2)
+        for layer in self:
+            x = layer(x)
+        return x.permute(0, 2, 3, 1)
 
 
 class PublishedDenoiser(DenoiserNetwork):
@@ -189,7 +193,7 @@ class PublishedDenoiser(DenoiserNetwork):
         for inputs, outputs in pairwise(widths):
             layers += [_Conv(inputs, outputs, taps=3), nn.LeakyReLU(0.2)]
             nn.init.kaiming_normal_(layers[-2].get_parameter("weight"), a=0.2)
-        self.core = _ChannelsLast(*layers, _Conv(widths[-1], len(channels), taps=3))
+        self.core = ChannelsLast(*layers, _Conv(widths[-1], len(channels), taps=3))
         self._method = Waveform(tuple(channels), scale_uv, reach=len(widths))
         self.half_precision = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from device_runtime.atomic import atomic_path
 from training.denoising.examples import Examples
+from training.denoising.loss import rrmse
 from training.denoising.networks import DenoiserNetwork
 
 log = logging.getLogger(__name__)
@@ -48,8 +49,7 @@ def fit(
         noisy, clean = _batch(train, network, np.random.default_rng([seed, step]))
         with torch.autocast("cpu", torch.bfloat16, enabled=network.half_precision):
             estimate = network(noisy)
-        # The logarithm keeps a few hopeless examples from deciding the gradient.
-        loss = (_rrmse(estimate, clean) + _channel_rrmse(estimate, clean)).log1p().mean()
+        loss = network.loss(estimate, clean, noisy).mean()
         optimiser.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
@@ -75,22 +75,10 @@ def _batch(
     return pairs.sum(dim=1), pairs[:, 0]
 
 
-def _rrmse(estimate: Tensor, clean: Tensor) -> Tensor:
-    error, power = ((x**2).mean(dim=(1, 2)) for x in (estimate - clean, clean))
-    return (error / (power + 1e-3) + 1e-4).sqrt()
-
-
-def _channel_rrmse(estimate: Tensor, clean: Tensor) -> Tensor:
-    """The mean over channels, so that a quiet channel counts too, and a dead one does not."""
-    error, power = ((x**2).mean(dim=2) for x in (estimate - clean, clean))
-    floor = 0.05 * power.mean(dim=1, keepdim=True) + 1e-3
-    return (error / (power + floor) + 1e-4).sqrt().mean(dim=1)
-
-
 def _validate(network: DenoiserNetwork, examples: Examples) -> float:
     with torch.no_grad():
         errors = [
-            _rrmse(network(torch.from_numpy(noisy)[None]), torch.from_numpy(clean)[None])
+            rrmse(network(torch.from_numpy(noisy)[None]), torch.from_numpy(clean)[None])
             for noisy, clean in examples
         ]
     return float(torch.cat(errors).median())

@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from device_runtime.dsp.denoiser_model import Masking, Waveform
 from device_runtime.stream import RATE_HZ
+from training.denoising.loss import cautious_loss, error_loss
 
 
 class DenoiserNetwork(nn.Module):
@@ -41,6 +42,10 @@ class DenoiserNetwork(nn.Module):
     def parameter_groups(self) -> list[dict[str, Any]]:
         """For AdamW, with their peak learning rates."""
         raise NotImplementedError
+
+    def loss(self, estimate: Tensor, clean: Tensor, noisy: Tensor) -> Tensor:
+        """Of each example."""
+        return error_loss(estimate, clean)
 
 
 class _Conv(nn.Conv2d):
@@ -152,6 +157,9 @@ class CompactDenoiser(DenoiserNetwork):
             {"params": self.core.parameters(), "lr": 5e-3, "weight_decay": 0.02},
             {"params": [self.analysis, self.synthesis], "lr": 5e-4, "weight_decay": 0.0},
         ]
+
+    def loss(self, estimate: Tensor, clean: Tensor, noisy: Tensor) -> Tensor:
+        return cautious_loss(estimate, clean, noisy)
 
     def forward(self, noisy_uv: Tensor) -> Tensor:
         coefficients = self._coefficients(noisy_uv)

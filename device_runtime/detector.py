@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "models" / "seizure.detector"
 SAME_SEIZURE_S = 90
 """Evidence this soon after the last belongs to the same seizure, as in SzCORE."""
+_MARK_AGAIN_S = 300
+"""Or else hours of spikes would hide every seizure among them. SzCORE splits events here too."""
 
 
 @dataclass(frozen=True)
@@ -83,12 +85,12 @@ def pool(logits: Samples) -> float:
 
 
 class Marker:
-    """Turns scores into one mark a seizure."""
+    """Turns scores into one mark a seizure, and another for each five minutes that it goes on."""
 
     def __init__(self, rule: MarkRule) -> None:
         self._rule = rule
         self._run = 0
-        self._last_high_t = self._last_seizure_t = -math.inf
+        self._last_high_t = self._last_seizure_t = self._marked_t = -math.inf
 
     def update(self, t: float, score: float) -> Seizure | None:
         """Take the score of the spectrogram that ends at ``t``."""
@@ -98,10 +100,13 @@ class Marker:
         self._last_high_t = t
         if self._run < self._rule.steps:
             return None
-        onset_s = t - (self._run - 1) * STEP_S - SPAN_S
-        is_new = onset_s - self._last_seizure_t >= SAME_SEIZURE_S
+        onset_s = t - (self._rule.steps - 1) * STEP_S - SPAN_S
+        goes_on = onset_s - self._last_seizure_t < SAME_SEIZURE_S
         self._last_seizure_t = t
-        return Seizure(onset_s, t) if is_new else None
+        if goes_on and t - self._marked_t < _MARK_AGAIN_S:
+            return None
+        self._marked_t = t
+        return Seizure(onset_s, t)
 
 
 class Scorer:

@@ -4,12 +4,14 @@ The detector runs behind the denoiser, so both must hold out the same people.
 """
 
 TEST = frozenset(
-    "Subject24 Subject25 Subject26 Subject27 Subject28 Subject29 S002 "
-    "PN03 PN12 PN14 chb03 chb10 chb20".split()
+    {f"Subject{n}" for n in range(24, 30)}
+    | {"S002", "PN03", "PN12", "PN14", "chb03", "chb10", "chb20"}
 )
 """Seen only by the reported figures."""
 
-VALIDATION = frozenset("Subject21 Subject22 Subject23 PN11 PN16 chb07 chb09 chb18".split())
+VALIDATION = frozenset(
+    {"Subject21", "Subject22", "Subject23", "PN11", "PN16", "chb07", "chb09", "chb18"}
+)
 """Used to choose designs, checkpoints and thresholds."""
 
 

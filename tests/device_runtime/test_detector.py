@@ -50,7 +50,11 @@ def test_a_mark_needs_an_unbroken_run_and_dates_from_its_first_sample():
 
 
 def test_a_long_or_flickering_seizure_is_marked_once_and_the_next_one_again():
-    assert marked([*range(8, 900, 2), 960, 962, 964, 1062, 1064, 1066]) == [(0, 12), (1054, 1066)]
+    assert marked([*range(8, 200, 2), 260, 262, 264, 362, 364, 366]) == [(0, 12), (354, 366)]
+
+
+def test_evidence_that_never_ends_is_marked_again_every_five_minutes():
+    assert marked(range(8, 700, 2)) == [(0, 12), (300, 312), (600, 612)]
 
 
 def test_pooling_keeps_a_focal_seizure_and_doubts_one_electrode_of_many():

@@ -78,6 +78,9 @@ class TolerantJournal:
     def last_alarm_id(self) -> int:
         return self._read(Journal.last_alarm_id) or 0
 
+    def last_start(self) -> Entry | None:
+        return next(iter(self._read(lambda journal: journal.latest("start")) or ()), None)
+
     def anchors(self, count: int) -> list[Anchor]:
         return self._read(lambda journal: journal.anchors(count)) or []
 

@@ -25,7 +25,7 @@ _COUNTER_STEP = {"SYNTHETIC_BOARD": 1, "CYTON_BOARD": 1, "CYTON_DAISY_BOARD": 2}
 class BrainFlowDriver:
     """``spec`` is a board's name or number, then its parameters: ``cyton,serial_port=P``."""
 
-    def __init__(self, spec: str, channels: Sequence[str] | None) -> None:
+    def __init__(self, spec: str, channels: Sequence[str] | None, *, wait: bool = False) -> None:
         try:
             from brainflow import board_shim
             from brainflow.exit_codes import BrainFlowError
@@ -34,6 +34,7 @@ class BrainFlowDriver:
         self._shim = board_shim.BoardShim
         self._error = BrainFlowError
         self._channels = channels
+        self._wait = wait
         self._board: Any = None
         self._counter: int | None = None
         name, *settings = (part.strip() for part in spec.split(","))
@@ -61,10 +62,17 @@ class BrainFlowDriver:
         self.wrap = COUNTER_WRAP // self._step if self._step else None
 
     def open(self) -> tuple[StreamInfo, str | None]:
-        self.connect()
+        problem = None
+        try:
+            self.connect()
+        except AmplifierError as error:
+            if not self._wait:
+                raise
+            self.disconnect()
+            problem = str(error)
         names = self._names()
         rails = ((-FULL_SCALE_UV, FULL_SCALE_UV),) * len(names) if "CYTON" in self._name else None
-        return StreamInfo(names, float(self._layout["sampling_rate"]), rails_uv=rails), None
+        return StreamInfo(names, float(self._layout["sampling_rate"]), rails_uv=rails), problem
 
     def connect(self) -> None:
         self._counter = None

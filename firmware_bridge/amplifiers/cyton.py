@@ -43,12 +43,22 @@ class _BoardAwayError(AmplifierError):
 
 
 class CytonDriver:
-    """Uses the Daisy when ``channels`` need it, or when none are named and there is one."""
+    """Uses the Daisy when ``channels`` need it, or when none are named and there is one.
+
+    Args:
+        wait: Start even without the dongle. A board that is switched off is always waited for.
+    """
 
     def __init__(
-        self, port: str, channels: Sequence[str] | None, reply_s: float = _REPLY_S
+        self,
+        port: str,
+        channels: Sequence[str] | None,
+        *,
+        wait: bool = False,
+        reply_s: float = _REPLY_S,
     ) -> None:
         self._name = port
+        self._waited_out = AmplifierError if wait else _BoardAwayError
         self._reply_s = reply_s
         self._daisy: bool | None = None
         if channels:
@@ -60,19 +70,24 @@ class CytonDriver:
         self._parser = FrameParser(daisy=False)
         self.wrap: int | None = None
 
+    @property
+    def info(self) -> StreamInfo:
+        """The inputs. Until a Daisy has been asked for or found, the board's own."""
+        frames = 2 if self._daisy else 1
+        rails = ((-FULL_SCALE_UV, FULL_SCALE_UV),) * (INPUTS * frames)
+        return StreamInfo(input_names(len(rails)), FRAMES_PER_S / frames, rails_uv=rails)
+
     def open(self) -> tuple[StreamInfo, str | None]:
         problem = None
         try:
             self.connect()
-        except _BoardAwayError as error:
+        except self._waited_out as error:
             # The wearer may switch the board on later; until then the phone must show a fault.
             self.disconnect()
             self._daisy = bool(self._daisy)
             problem = str(error)
-        frames = 2 if self._daisy else 1
-        self.wrap = COUNTER_WRAP // frames
-        rails = ((-FULL_SCALE_UV, FULL_SCALE_UV),) * (INPUTS * frames)
-        return StreamInfo(input_names(len(rails)), FRAMES_PER_S / frames, rails_uv=rails), problem
+        self.wrap = COUNTER_WRAP // (2 if self._daisy else 1)
+        return self.info, problem
 
     def connect(self) -> None:
         with self._errors("cannot open"):

@@ -2,17 +2,19 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from device_runtime.dsp.montage import Montage
 from device_runtime.electrodes import input_names
 from device_runtime.errors import InputError, MissingExtraError
 from device_runtime.recordings.channels import Candidate, choose_eeg
 from device_runtime.recordings.units import microvolts_per
-from device_runtime.stream import StreamInfo
+from device_runtime.stream import Block, StreamInfo
 from firmware_bridge.amplifiers.amplifier import AmplifierError
 from firmware_bridge.amplifiers.timeline import Piece, split_at_losses
 
@@ -48,11 +50,26 @@ def load_pylsl() -> Any:
 
 
 class LslDriver:
-    """The stream called ``name``. ``units`` overrides what its description says."""
+    """The chosen ``channels`` of the stream called ``name``.
 
-    def __init__(self, name: str, units: str | None = None, search_s: float = _SEARCH_S) -> None:
+    Args:
+        units: Overrides what its description says.
+        expected: What to wait for if it is not there at the start.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        channels: Sequence[str] | None = None,
+        units: str | None = None,
+        *,
+        expected: StreamInfo | None = None,
+        search_s: float = _SEARCH_S,
+    ) -> None:
         self._lsl = load_pylsl()
         self._name = name
+        self._channels = channels or None
+        self._expected = expected
         self._units = units
         self._search_s = search_s
         self._inlet: Any = None
@@ -60,7 +77,14 @@ class LslDriver:
         self.wrap: int | None = None
 
     def open(self) -> tuple[StreamInfo, str | None]:
-        self.connect()
+        try:
+            self.connect()
+        except AmplifierError as error:
+            if self._expected is None:
+                raise
+            self.disconnect()
+            self._info = Montage(self._expected, self._channels, name_inputs=True).info
+            return self._info, str(error)
         assert self._info is not None
         return self._info, None
 
@@ -103,7 +127,8 @@ class LslDriver:
                 ) from error
             if len(stamps):
                 samples = self._chunk[: len(stamps), self._rows].T * self._gains
-                pieces += split_at_losses(samples.astype(np.float32), self._losses.count(stamps))
+                chosen = self._montage.apply(Block(0, samples.astype(np.float32)))
+                pieces += split_at_losses(chosen.samples_uv, self._losses.count(stamps))
             if len(stamps) < _CHUNK:
                 return pieces
 
@@ -127,12 +152,13 @@ class LslDriver:
         info = StreamInfo(tuple(channel.name for channel in used.values()), rate_hz)
         if self._info is None and not all(channel.unit for channel in used.values()):
             _log.warning("the LSL stream states no units; µV is assumed (--units settles it)")
-        if self._info not in (None, info):
+        self._montage = Montage(info, self._channels, name_inputs=True)
+        if self._info not in (None, self._montage.info):
             raise AmplifierError(
                 f"the LSL stream {self._name!r} came back with other channels or another rate: "
                 "restore them, or restart this program"
             )
-        self._info = info
+        self._info = self._montage.info
         self._rows = list(used)
         self._gains = np.array([[microvolts_per(c.unit) or 1.0] for c in used.values()])
         self._chunk = np.empty((_CHUNK, count), np.dtype(self._inlet.value_type))

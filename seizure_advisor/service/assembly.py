@@ -61,7 +61,9 @@ def serve(
     with ExitStack() as stack:
         stack.enter_context(_signals(requests))
         store = _open_store(config, stack)
-        source = source or open_source(config, reading or ReadOptions(), _needed(config))
+        if source is None:
+            last_start = store.journal.last_start() if store else None
+            source = open_source(config, reading or ReadOptions(), _needed(config), last_start)
         stack.callback(source.close)
         memory = _remember(store, source, clock) if store else None
         turns = _turns(source, requests, stack)

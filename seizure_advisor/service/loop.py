@@ -177,6 +177,8 @@ class Loop:
         troubles = {FaultCode.BUNDLE: self._bundles.refusal}
         if self._memory:
             troubles |= self._memory.store.faults(self.t)
+        if FaultCode.GAP in self._situation.faults and (problem := self._source.problem()):
+            troubles[FaultCode.GAP] = problem  # It may have begun as downtime.
         if changes := self._situation.changes(self.t, troubles):
             self._publish(changes)
 

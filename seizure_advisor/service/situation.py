@@ -7,6 +7,8 @@ from typing import Any
 from device_runtime.events import Alarm, Event, Fault, FaultCode, Window
 
 _OVERRUN_SHOWN_S = 60.0
+# Each cause has its own remedy. Another way for the same disk to fail does not.
+_NEW_CAUSE_IS_NEWS = (FaultCode.BUNDLE, FaultCode.GAP)
 
 
 class Situation:
@@ -43,8 +45,7 @@ class Situation:
             Fault(t, code, trouble is not None, detail=trouble or "")
             for code, trouble in troubles.items()
             if (trouble is not None) != (code in self.faults)
-            # A second bad bundle is news. Another way for the same disk to fail is not.
-            or (code is FaultCode.BUNDLE and trouble and trouble != self.faults[code].detail)
+            or (code in _NEW_CAUSE_IS_NEWS and trouble and trouble != self.faults[code].detail)
         ]
 
     def overrun(self, t: float, dropped_s: float) -> list[Fault]:

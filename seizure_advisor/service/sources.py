@@ -1,8 +1,9 @@
 """Opens whatever ``--source`` names."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from device_runtime.dsp.montage import Montage
 from device_runtime.errors import InputError
@@ -33,15 +34,25 @@ class OpenSource:
     close: Callable[[], None] = lambda: None
 
 
-def open_source(config: Config, reading: ReadOptions, needed: Sequence[str] = ()) -> OpenSource:
-    """Open ``config.source``. A folder whose montage changes gives the ``needed`` channels."""
+def open_source(
+    config: Config,
+    reading: ReadOptions,
+    needed: Sequence[str] = (),
+    last_start: Mapping[str, Any] | None = None,
+) -> OpenSource:
+    """Open ``config.source``.
+
+    Args:
+        needed: The channels to take from a folder whose montage changes.
+        last_start: The journal's entry for the run before.
+    """
     if not config.source:
         raise InputError(
             "name the EEG with --source (a file, a patient folder, demo, cyton:PORT, "
             "brainflow:BOARD or lsl:NAME), or with the key 'source' in --config"
         )
     if config.uses_amplifier:
-        source = _amplifier(config.source, config)
+        source = _amplifier(config.source, config, last_start)
     elif config.source == DEMO:
         source = _demo(config)
     else:
@@ -56,10 +67,18 @@ def open_source(config: Config, reading: ReadOptions, needed: Sequence[str] = ()
     return source
 
 
-def _amplifier(spec: str, config: Config) -> OpenSource:
+def _amplifier(spec: str, config: Config, last_start: Mapping[str, Any] | None) -> OpenSource:
     from firmware_bridge.amplifiers import open_amplifier
 
-    amplifier = open_amplifier(spec, config.channels, units=config.units)
+    expected = None
+    if last_start and last_start.get("source") == spec:
+        expected = StreamInfo(tuple(last_start["channels"]), last_start["rate_hz"])
+    # A device must stay up to say that it is blind, and to repeat the alarms that still stand.
+    # With nobody to tell and nothing to keep, an absent amplifier is more likely a mistyped one.
+    wait = bool(config.links or config.state)
+    amplifier = open_amplifier(
+        spec, config.channels, units=config.units, wait=wait, expected=expected
+    )
     return OpenSource(
         spec,
         amplifier.info,

@@ -24,6 +24,15 @@ def test_a_cyton_through_brainflow_has_inputs_to_name():
         )
 
 
+def test_a_board_that_is_absent_at_the_start_can_be_waited_for(tmp_path):
+    link = tmp_path / "dongle"
+    with open_amplifier(f"brainflow:cyton,serial_port={link}", ["Cz"], wait=True) as board:
+        assert "switch it on" in board.problem
+        with emulator(link=link):
+            found = collect(board.blocks(), 100)
+    assert found.mean() == pytest.approx(Noise.samples_uv[0].mean(), abs=30)
+
+
 @pytest.mark.parametrize(
     ("spec", "message"),
     [

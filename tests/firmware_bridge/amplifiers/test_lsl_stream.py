@@ -60,12 +60,29 @@ def test_an_outlet_that_ends_and_returns(name):
         del sender
         until(blocks, lambda _: source.problem)
         sender = outlet(name, ["O1", "O2", "Oz"])
-        until(blocks, lambda _: "other channels" in source.problem)
+        until(blocks, lambda _: "lacks C3" in source.problem)
+        del sender
+        sender = outlet(name, rate_hz=500)
+        until(blocks, lambda _: "another rate" in source.problem)
         del sender
         sender = outlet(name)
         until(blocks, lambda _: sender.have_consumers())
         sender.push_chunk(DATA.T.tolist())
         np.testing.assert_array_equal(collect(blocks, 1000), DATA)
+
+
+def test_a_stream_that_was_seen_before_is_waited_for(name):
+    channels = ["C3", "-", "C4"]
+    sender = outlet(name)
+    with open_amplifier(f"lsl:{name}", channels) as source:
+        expected = source.info
+    del sender
+    with open_amplifier(f"lsl:{name}", channels, wait=True, expected=expected) as source:
+        assert (source.info, "no LSL stream called" in source.problem) == (expected, True)
+        blocks, sender = source.blocks(), outlet(name)
+        until(blocks, lambda _: sender.have_consumers())
+        sender.push_chunk(DATA.T.tolist())
+        np.testing.assert_array_equal(collect(blocks, 1000), DATA[[0, 2]])
 
 
 def test_streams_that_cannot_be_used(name, monkeypatch, tmp_path):

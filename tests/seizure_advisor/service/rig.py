@@ -98,8 +98,8 @@ class Device:
                 self.wait((block.end - block.start) / RATE_HZ)
                 yield block
 
-        source = OpenSource("bench", INFO, timed(), paced=True)
         config = replace(self.config, **changes)
+        source = OpenSource(config.source or "bench", INFO, timed(), paced=True)
         serve(config, as_json=True, source=source, clock=lambda: self.clock)
         return [json.loads(line) for line in self._capsys.readouterr().out.splitlines()]
 

@@ -99,6 +99,7 @@ def test_only_the_user_may_name_unlabelled_inputs(tmp_path, capsys):
     [
         ([], "--source"),
         (["--source=absent.edf"], "absent.edf"),
+        (["--source=cyton:absent"], "plug in the dongle"),
         (["--source=demo", "--bundle=absent.bundle"], "absent.bundle"),
         (["--source=demo", "--bundle=demo", "--channels=C3"], "the source lacks"),
         (["--source=demo", "--link=pigeon"], "--link"),

@@ -1,4 +1,4 @@
-"""Version 1 of the wire protocol. docs/protocol.md specifies it; phone/protocol.js is its twin."""
+"""Version 1 of the wire protocol. docs/protocol.md specifies it; page/protocol.js is its twin."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ RISKS = ("unknown", "low", "elevated", "high")
 MODELS = ("none", "shadow", "validated")
 FAULTS = (
     *("stalled", "gap", "nan", "flat", "railed", "peak", "pop", "engine"),
-    *("bundle", "storage", "journal", "overrun", "link", "advertising"),
+    *("bundle", "storage", "journal", "overrun", "link", "advertising", "unusable"),
 )
 
 

@@ -7,6 +7,10 @@ from device_runtime.events import Fault, Risk, Window
 from firmware_bridge.protocol import FAULTS, Status
 
 STALLED_S = 30
+UNUSABLE_S = 120
+"""A short defect spoils whole windows, so one that keeps returning blinds the device although its
+own fault comes and goes. After this long, that is a fault in itself."""
+_RECOVERED_S = 30  # Of usable windows in a row.
 _MAX_WINDOW_S = 300
 _BATTERY_PERIOD_S = 60
 
@@ -21,6 +25,8 @@ class Vitals:
         self._faults: set[str] = set()
         self._window: Window | None = None
         self._fresh_until_s = -math.inf
+        self._spoilt_since_s = math.inf
+        self._spoilt_t = -math.inf
 
     def see(self, event: Window | Fault, now_s: float) -> None:
         self.t = max(self.t, event.t)
@@ -30,6 +36,13 @@ class Vitals:
         window_s = min(event.t - self._window.t, _MAX_WINDOW_S) if self._window else 0
         self._fresh_until_s = now_s + max(2 * window_s, STALLED_S)
         self._window = event
+        if not event.usable:
+            self._spoilt_since_s, self._spoilt_t = min(self._spoilt_since_s, now_s), event.t
+            if now_s - self._spoilt_since_s >= UNUSABLE_S:
+                self._faults.add("unusable")
+        elif event.t - self._spoilt_t >= _RECOVERED_S:
+            self._spoilt_since_s = math.inf
+            self._faults.discard("unusable")
 
     def set_model(self, model: str) -> None:
         """The last window was the old model's opinion, and must not pass for the new one's."""

@@ -11,7 +11,7 @@ from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.protocol import Acknowledge
 
 BLIND_S = 60
-_BLINDING = {"stalled", "gap", "nan", "flat", "railed", "engine"}
+_BLINDING = {"stalled", "gap", "nan", "flat", "railed", "engine", "unusable"}
 # Seconds on and off. A fault must not sound like an alarm.
 _PATTERNS = {"alarm": (0.25, 0.25), "blind": (0.05, 20.0)}
 
@@ -52,7 +52,7 @@ class GpioLink(Link):
                     return
 
     def _pattern(self) -> str | None:
-        status, now_s = self.hub.status(), self.hub.clock()
+        now_s, status = self.hub.clock(), self.hub.status()
         if not _BLINDING.intersection(status.faults):
             self._sighted_s = now_s
         if any(not notice.silent for notice in self.hub.standing()):

@@ -15,7 +15,11 @@ from seizure_advisor.wording import elapsed, fault_name, span
 
 # Long enough for a lost acknowledgement to be sent again, on a new connection if need be.
 _CONFIRMATION_S = 20
-_OWN_FAULTS = {"heartbeat": "the device is silent", "stalled": "the device's loop has stopped"}
+_OWN_FAULTS = {
+    "heartbeat": "the device is silent",
+    "stalled": "the device's loop has stopped",
+    "unusable": "the EEG keeps breaking up",
+}
 
 log = logging.getLogger(__name__)
 

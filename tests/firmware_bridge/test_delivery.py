@@ -100,6 +100,24 @@ def test_a_risk_is_not_repeated_once_windows_or_the_loop_have_stopped(rig):
     assert (rig.hub.status().risk, rig.hub.status().faults) == ("unknown", ("stalled",))
 
 
+def test_windows_that_keep_being_spoilt_are_a_fault_until_the_signal_holds(rig):
+    def flagged(usable):
+        told = ""
+        for letter in usable:
+            t = rig.clock() - 990
+            rig.turn(Window(t, letter == "+", None, 0, Risk.UNKNOWN), after_s=10)
+            told += "!" if rig.sent(Status)[0].faults == ("unusable",) else " "
+        return told
+
+    assert flagged("--------+++--------+++").strip() == ""
+    assert flagged("--+--+--+--+--+-++++") == "            !!!!!!  "
+
+
+def test_the_windows_of_a_past_downtime_are_no_present_fault(rig):
+    rig.turn(*(Window(t, False, None, 0, Risk.UNKNOWN) for t in range(10, 3600, 10)))
+    assert rig.hub.status().faults == ()
+
+
 @pytest.mark.parametrize("sound", [False, True])
 def test_a_possible_seizure_sounds_only_by_choice(sound):
     rig = Rig(sound_on_seizures=sound)

@@ -6,7 +6,7 @@ import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
-from device_runtime.events import Fault, FaultCode, Seizure
+from device_runtime.events import Fault, FaultCode, Risk, Seizure, Window
 from firmware_bridge import Acknowledged, Bridge
 from firmware_bridge.protocol import Mute
 from seizure_advisor.cli import main
@@ -133,6 +133,21 @@ def test_the_buzzer_chirps_when_blind_and_obeys_a_mute(pins):
         wait_for(lambda: link.playing is None)
         clock.now_s += 101
         wait_for(lambda: link.playing == "alarm")
+
+
+def test_the_buzzer_chirps_when_pops_spoil_every_window(pins):
+    clock = Clock()
+    with Bridge(["gpio:17"], clock=clock) as bridge:
+        bridge.stage([Fault(0, FaultCode.POP, active=True)])
+
+        def chirps():
+            clock.now_s += 10
+            bridge.stage([Window(clock(), False, None, 0, Risk.UNKNOWN)])
+            bridge.release()
+            return bridge._links[0].playing == "blind"
+
+        wait_for(chirps)
+        assert bridge._hub.status().faults == ("pop", "unusable")
 
 
 def test_a_pin_that_does_not_exist_is_a_fault(pins):

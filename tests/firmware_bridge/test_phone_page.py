@@ -5,7 +5,7 @@ import urllib.request
 
 import pytest
 
-from device_runtime.events import Fault, FaultCode, Risk, Seizure
+from device_runtime.events import Fault, FaultCode, Risk, Seizure, Window
 from firmware_bridge import Acknowledged, Muted, PhoneTime, Reported, protocol
 from seizure_advisor.cli import main
 from tests.firmware_bridge import vectors
@@ -110,6 +110,14 @@ def test_alarm_lost_device_blind_device_and_lost_sound_all_differ(phone):
     assert len({touch for _, touch in (blind, lost, alarming, soundless) if touch}) == 4
     phone.page.tap("#soundless")
     phone.until(lambda: not phone.shows("soundless"))
+
+
+def test_eeg_that_keeps_breaking_up_sounds_although_no_other_fault_lasts(phone):
+    for t in range(10, 210, 10):
+        phone.step(Window(t, False, None, 0, Risk.UNKNOWN), seconds=10)
+    assert phone.text("risk") == "No good signal"
+    assert "keeps breaking up" in phone.text("problems")
+    assert all(phone.signals(16))
 
 
 def test_a_mute_ends_even_if_the_link_has_gone(phone):

@@ -36,7 +36,7 @@ def test_the_documented_frames(message, framed):
 
 def test_every_risk_and_fault_has_a_documented_place_on_the_wire():
     assert {risk.value for risk in Risk} == set(protocol.RISKS)
-    assert {code.value for code in FaultCode} | {"stalled"} == set(protocol.FAULTS)
+    assert {code.value for code in FaultCode} | {"stalled", "unusable"} == set(protocol.FAULTS)
     assert ", ".join(f"`{name}`" for name in protocol.FAULTS) in vectors.PAGE
     assert protocol.SERVICE_UUID in vectors.PAGE
 

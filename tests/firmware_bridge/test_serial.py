@@ -137,11 +137,13 @@ def test_a_port_that_nobody_reads_comes_back_with_fresh_ages():
             send(bridge, Fault(0, FaultCode.POP, active=True))
             time.sleep(0.02)
 
-        def fresh():
-            messages = map(protocol.decode, deframer.push(os.read(master, 4096)))
-            return any(getattr(message, "age_s", 0) == clock() - 1000 for message in messages)
+        read_from_s = clock() - 1000
 
-        clock.now_s += 3
+        def fresh():
+            clock.now_s += 3  # Or nothing more would come due, and the read would never return.
+            messages = map(protocol.decode, deframer.push(os.read(master, 4096)))
+            return any(getattr(message, "age_s", 0) > read_from_s for message in messages)
+
         wait_for(fresh)
     os.close(master)
     os.close(slave)

@@ -8,7 +8,7 @@ export const COMMAND_UUID = "6f1c0004-8d4b-4e5a-9c37-52a1e0b7d3f4";
 
 const FAULTS = [
   "stalled", "gap", "nan", "flat", "railed", "peak", "pop", "engine",
-  "bundle", "storage", "journal", "overrun", "link", "advertising",
+  "bundle", "storage", "journal", "overrun", "link", "advertising", "unusable",
 ];
 const KINDS = ["alarm", "seizure", "test"];
 const FLAGS = { acknowledged: 0x10, expired: 0x20, silent: 0x40 };

@@ -26,6 +26,7 @@ const FAULTS = {
   overrun: "The device fell behind and skipped some EEG.",
   link: "Another way of raising alarms is not working.",
   advertising: "Other phones cannot find the device.",
+  unusable: "The EEG keeps breaking up. Check the electrodes, and the amplifier's range.",
   other: "The device has a fault that this page does not know.",
 };
 const NAMES = {

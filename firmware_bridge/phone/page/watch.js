@@ -12,7 +12,7 @@ const MUTE_PATIENCE_S = 15;
 const CHORES_S = 10;
 const REMEMBERED = 300;
 const FORMAT_VERSION = 1;
-const BLINDING = ["stalled", "gap", "nan", "flat", "railed", "engine"];
+const BLINDING = ["stalled", "gap", "nan", "flat", "railed", "engine", "unusable"];
 
 const newKey = () => crypto.getRandomValues(new Uint32Array(1))[0] || 1;
 

@@ -96,6 +96,8 @@ class Loop:
         events = [self._explained(event) for event in self._advisor.push(block)]
         self._publish([*events, *self._situation.overrun(self.t, dropped_s)])
         if self._bundles.poll(self.t, self._advisor.swap):
+            # The old bundle's last window, and any alarm in it, must not pass for the new one's.
+            self._publish(self._advisor.push(Block(block.end, block.samples_uv[:, :0])))
             if self._bridge:
                 self._bridge.set_model(model_state(self._config, self._bundles))
             self._publish([], [self._bundle_entry()])

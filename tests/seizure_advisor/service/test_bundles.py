@@ -6,7 +6,15 @@ import pytest
 from device_runtime.bundle import Bundle, load_bundle
 from device_runtime.errors import BundleError
 from device_runtime.state.record import read_record
-from tests.seizure_advisor.service.rig import INFO, POLICY, faults, of_type, seconds, write_bundle
+from tests.seizure_advisor.service.rig import (
+    INFO,
+    POLICY,
+    faults,
+    idle,
+    of_type,
+    seconds,
+    write_bundle,
+)
 
 
 def spoil(path, how):
@@ -43,6 +51,20 @@ def test_a_bad_bundle_leaves_the_old_one_running_even_after_a_restart(device, ho
     assert [fault["active"] for fault in faults(events, "bundle")] == [False, True, False]
     new = load_bundle(device.bundle)
     assert [entry["id"] for entry in device.journal("bundle")] == [old.id, old.id, new.id]
+
+
+def test_an_alarm_in_the_old_bundles_last_window_survives_a_kill_after_the_swap(device):
+    def life():
+        yield from idle(0)
+        yield from seconds(0, 52)
+        write_bundle(device.bundle, replace(POLICY, threshold=0.6))
+        yield from seconds(52, 60)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        device.run(life())
+    entries = [(entry["type"], entry["t"]) for entry in device.journal("alarm", "bundle")]
+    assert entries == [("bundle", 0), ("alarm", 60), ("bundle", 60)]
 
 
 def test_another_bundle_that_is_bad_is_refused_rather_than_replaced_by_the_old_one(device):

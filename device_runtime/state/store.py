@@ -55,7 +55,7 @@ class Store:
 
     def record(self, block: Block) -> None:
         t, recorder = block.end / self._rate_hz, self._recorder
-        if recorder is None or t < self._eeg_retry_t:
+        if recorder is None or self.journal.unseen or t < self._eeg_retry_t:
             return
         batches = recorder.batches
         try:
@@ -83,8 +83,11 @@ class Store:
         """What is wrong at stream time ``t``, or None for each thing that is not."""
         if self.journal.damage is not None:
             self._damage, self.journal.damage = (self.journal.damage, t + _DAMAGE_SHOWN_S), None
+        trouble = self.journal.disk_trouble or self._eeg_trouble
+        if self.journal.unseen:
+            trouble = f"{trouble}; once the disk is back, restart the service"
         return {
-            FaultCode.STORAGE: self.journal.disk_trouble or self._eeg_trouble,
+            FaultCode.STORAGE: trouble,
             FaultCode.JOURNAL: self._damage[0] if self._damage and t < self._damage[1] else None,
         }
 

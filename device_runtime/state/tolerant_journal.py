@@ -30,6 +30,8 @@ class TolerantJournal:
 
     Attributes:
         restored: The latest checkpoint found at the start.
+        unseen: Nothing could be read at the start, and the folder is not yet known to be new.
+            Stream time began at zero, so writing might overlay an earlier history.
         disk_trouble: Why the last write failed, or None if it succeeded.
         damage: What was found wrong with the journal. Whoever reports it resets it.
     """
@@ -43,7 +45,9 @@ class TolerantJournal:
         self._routine: deque[tuple[int, Entry]] = deque(maxlen=_BACKLOG_ENTRIES)
         self._notable: deque[tuple[int, Entry]] = deque(maxlen=_BACKLOG_ENTRIES)
         self._retry_t = 0.0
+        self.unseen = False
         self.restored = self._restore()
+        self.unseen = self.restored is None and self.disk_trouble is not None
 
     def append(self, entries: Sequence[Entry], checkpoint: Checkpoint, *, durable: bool) -> None:
         """Store the entries behind any that were held back."""
@@ -67,6 +71,8 @@ class TolerantJournal:
 
     def save_spare(self, checkpoint: Checkpoint) -> None:
         """Refresh the copy of the checkpoint that a damaged journal falls back on."""
+        if self.unseen:
+            return
         # A disk that refuses this refuses the journal too, which is reported.
         with suppress(OSError, AdvisorError):
             write_private(self._folder.spare_checkpoint, checkpoint.to_json().encode())
@@ -139,6 +145,9 @@ class TolerantJournal:
             self._folder.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._journal = Journal(self._folder.journal, "create")
             sync_folder(self._folder.path)
+            if self.unseen and self._journal.checkpoint():
+                raise JournalDiskError(f"{self._folder.path} has a history that was not restored")
+            self.unseen = False
         return self._journal
 
     def _set_aside(self) -> None:

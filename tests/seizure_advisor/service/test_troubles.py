@@ -1,8 +1,10 @@
 """Whatever goes wrong is a fault, and the alarms go on."""
 
+import errno
 import resource
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import pyedflib
@@ -77,6 +79,40 @@ def test_it_starts_on_a_disk_that_takes_nothing(device, used_before):
         events = device.run(seconds(0, 70))
     assert [fault["active"] for fault in faults(events, "storage")] == [True]
     assert [alarm["id"] for alarm in of_type(events, "alarm")] == [1 + used_before]
+
+
+@pytest.mark.parametrize("used_before", [False, True])
+def test_a_disk_that_is_mounted_late_is_written_only_if_it_has_no_history(
+    device, monkeypatch, tmp_path, used_before
+):
+    def contents():
+        eeg = {file.path: file.path.read_bytes() for file in list_eeg(device.state.eeg)}
+        return eeg, device.journal(), device.state.spare_checkpoint.read_bytes()
+
+    def read_only(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    def life():
+        yield from seconds(0, 2)
+        unmounted.undo()
+        if used_before:
+            (tmp_path / "away").rename(device.state.path)
+        yield from seconds(2, 70)
+
+    if used_before:
+        device.run(seconds(0, 100))
+        before = contents()
+        device.state.path.rename(tmp_path / "away")
+    with monkeypatch.context() as unmounted:
+        unmounted.setattr(Path, "mkdir", read_only)
+        events = device.run(life())
+    assert len(of_type(events, "alarm")) == 1
+    if used_before:
+        assert contents() == before
+        assert "restart the service" in faults(events, "storage")[-1]["detail"]
+    else:
+        assert [fault["active"] for fault in faults(events, "storage")] == [True, False]
+        assert (len(device.journal("alarm")), len(list_eeg(device.state.eeg))) == (1, 1)
 
 
 def test_a_damaged_journal_costs_neither_the_refractory_period_nor_the_ids(device):

@@ -16,8 +16,8 @@ from device_runtime.advisor import Advisor
 from device_runtime.bundle import load_bundle
 from device_runtime.dsp.chain import clean_array
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.dsp.montage import UNUSED_INPUT
-from device_runtime.electrodes import canonical_name
+from device_runtime.dsp.montage import UNUSED_INPUT, Montage
+from device_runtime.electrodes import canonical_name, is_unlabelled
 from device_runtime.engines import Engine, choose_engine
 from device_runtime.errors import AdvisorError
 from device_runtime.recordings import ReadOptions
@@ -26,6 +26,7 @@ from device_runtime.state.eeg_files import list_eeg
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
 from device_runtime.stream import RATE_HZ, StreamInfo
+from firmware_bridge.amplifiers.cyton import CytonDriver
 from firmware_bridge.links.spec import parse_link
 from seizure_advisor.config import Config
 from seizure_advisor.service.sources import open_source
@@ -89,6 +90,8 @@ def check_source(config: Config) -> Iterator[Result]:
     elif not config.uses_amplifier:
         info = open_source(config, ReadOptions()).info
         yield "ok", f"{', '.join(info.channels)} at {info.rate_hz:g} Hz"
+    elif kind == "cyton" and is_unlabelled(_cyton_info(config).channels):
+        yield "warn", "the Cyton's inputs have no names: list their electrodes in channels"
     elif package and not find_spec(package):
         yield "fail", f'{package} is missing: in the project folder, run pip install ".[{kind}]"'
     else:
@@ -105,6 +108,8 @@ def check_bundle(config: Config) -> Iterator[Result]:
     info = StreamInfo(bundle.channels, RATE_HZ)
     if config.source and not config.uses_amplifier:
         info = open_source(config, ReadOptions()).info
+    elif _cyton_port(config):
+        info = _cyton_info(config)
     elif config.channels:
         names = [canonical_name(name) for name in config.channels if name != UNUSED_INPUT]
         info = StreamInfo(tuple(names), RATE_HZ)
@@ -228,6 +233,11 @@ def check_clock(reading: ClockReading) -> Iterator[Result]:
 
 def _engine(config: Config) -> Engine:
     return choose_engine(config.engine, threads=config.threads, precision=config.precision)
+
+
+def _cyton_info(config: Config) -> StreamInfo:
+    inputs = CytonDriver(str(_cyton_port(config)[0]), config.channels).info
+    return Montage(inputs, config.channels, name_inputs=True).info
 
 
 def _cyton_port(config: Config) -> list[Path]:

@@ -91,6 +91,14 @@ def test_doctor_names_a_remedy_for_each_failure(tmp_path, capsys):
         assert (checks[name]["result"], remedy in checks[name]["detail"]) == ("fail", True), name
 
 
+def test_doctor_knows_what_a_cyton_will_give_without_opening_it(tmp_path, capsys):
+    cyton = f"--source=cyton:{tmp_path}/port"
+    _, checks = doctor(capsys, cyton, "--bundle=demo")
+    assert (checks["source"]["result"], checks["bundle"]["result"]) == ("warn", "fail")
+    _, checks = doctor(capsys, cyton, "--channels=C3,C4,c3")
+    assert (checks["source"]["result"], "twice" in checks["source"]["detail"]) == ("fail", True)
+
+
 def test_doctor_names_the_group_of_a_port_that_may_not_be_opened(monkeypatch):
     near, far = os.openpty()
     monkeypatch.setattr(os, "access", lambda *_: False)  # Root may open anything.

@@ -15,12 +15,12 @@ from device_runtime.frontends import front_end
 from device_runtime.predictor import PredictorModel
 from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor
 from export.replay import Shift, replay
-from training.evaluation import Gate, Score, Verdict
+from training.evaluation import Gate
 from training.models import create_model
 from training.prediction.fitted import load_fold, training_set
 from training.prediction.held_out import rows_of
 from training.prediction.patient import Patient, reopen_patient
-from training.prediction.plan import MIN_SEIZURES, Plan
+from training.prediction.plan import Plan
 from training.prediction.train import CACHE_FOLDER
 from training.runs import DENOISER_FILE, Exported, Run
 
@@ -76,7 +76,7 @@ def export_run(
     ]
     trace = replay(patient.source, shifts, engine)
     score = run.score(trace)
-    verdict = judge(run, score, gate)
+    verdict = run.judge(score, gate)
     recorded = {name: asdict(check) for name, check in checks.items()}
     details = {
         "gate": gate.to_dict(),
@@ -99,15 +99,6 @@ def export_run(
     exported = Exported(bundle.id, engine.name, precision, *findings)
     run.save_export(exported)
     return exported
-
-
-def judge(run: Run, score: Score, gate: Gate) -> Verdict:
-    """The gate's verdict. A model that was fitted without enough seizures stays in shadow."""
-    verdict = gate.judge(score)
-    if verdict.validated and all(seizure.role != "train" for seizure in run.seizures):
-        failure = f"the patient has fewer than {MIN_SEIZURES} lead seizures"
-        return Verdict(False, f"Not validated: {failure}.", (failure,))
-    return verdict
 
 
 def _check_destination(out: Path) -> None:

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 from device_runtime.bundle import Bundle
 from device_runtime.engines import Engine
-from device_runtime.firing_power import AlarmPolicy
 from device_runtime.stream import Source
 from export.replay import Shift, replay
 from training.evaluation import Score
-from training.evaluation.score import score_windows
 from training.runs import Run, Trace
 
 
@@ -35,26 +33,14 @@ def compare(
     from_s, to_s = run.period_s
     # A seizure is a test of the running bundle only if all of its warning period came later.
     lead_s = max(run.policy.refractory_s, running.policy.refractory_s)
-    tested_s = [seizure.onset_s for seizure in run.seizures if seizure.role == "test"]
+    tested_s = run.tested_s
     later_s = [onset_s for onset_s in tested_s if onset_s - lead_s >= since_s]
     if later_s and since_s > from_s:
         from_s, tested_s = since_s, later_s
-
-    def score(trace: Trace, policy: AlarmPolicy) -> Score:
-        kept = trace.t > from_s
-        return score_windows(
-            trace.alarms_s[trace.alarms_s > from_s],
-            trace.t[kept],
-            trace.probability[kept],
-            tested_s=tested_s,
-            seizures_s=[seizure.onset_s for seizure in run.seizures],
-            policy=policy,
-            postictal_s=run.settings.left_out_s,
-        )
-
     replayed = replay(source, [Shift(running, from_s, to_s)], engine)
-    scores = score(trace, run.policy), score(replayed, running.policy)
-    return Comparison(from_s, to_s, since_s <= from_s, *scores)
+    new = run.score(trace.after(from_s), tested_s=tested_s)
+    old = run.score(replayed.after(from_s), running.policy, tested_s)
+    return Comparison(from_s, to_s, since_s <= from_s, new, old)
 
 
 def objection(new: Score, running: Score, validated: bool, was_validated: bool) -> str | None:

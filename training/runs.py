@@ -1,10 +1,7 @@
 """A run folder: what ``train`` leaves for ``export`` and ``report``. Reading needs no PyTorch."""
 
-import json
-import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -12,14 +9,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
 from device_runtime.firing_power import AlarmPolicy
 from device_runtime.stream import Samples
-from training.evaluation import Score, Verdict, score_windows
-from training.prediction.settings import Settings
+from training.evaluation import Gate, Score, Verdict, score_windows
+from training.prediction.settings import MIN_SEIZURES, Settings
+from training.records import load_arrays, read_record, refusing_damage, save_arrays, write_record
 
-FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 STARTED_FILE = "started.json"
 DENOISER_FILE = "denoiser.model"
@@ -93,6 +89,11 @@ class Trace:
     def usable(self) -> NDArray[np.bool_]:
         """Whether each window had a decision."""
         return ~np.isnan(self.probability)
+
+    def after(self, from_s: float) -> "Trace":
+        """The windows and alarms that are later than a time."""
+        kept, alarms_s = self.t > from_s, self.alarms_s[self.alarms_s > from_s]
+        return Trace(self.t[kept], self.probability[kept], self.firing_power[kept], alarms_s)
 
     @classmethod
     def join(cls, parts: list["Trace"]) -> "Trace":
@@ -180,23 +181,41 @@ class Run:
         """The start and end of the held-out period."""
         return self.folds[0].test_from_s, self.folds[-1].test_to_s
 
-    def score(self, trace: Trace | None = None, policy: AlarmPolicy | None = None) -> Score:
-        """Score decisions over the held-out period; by default the float models' own."""
+    @property
+    def tested_s(self) -> list[float]:
+        """The onsets of the test seizures."""
+        return [seizure.onset_s for seizure in self.seizures if seizure.role == "test"]
+
+    def score(
+        self,
+        trace: Trace | None = None,
+        policy: AlarmPolicy | None = None,
+        tested_s: Sequence[float] | None = None,
+    ) -> Score:
+        """Score held-out decisions; by default the float models' own, on every test seizure."""
         trace = trace or self.held_out
         return score_windows(
             trace.alarms_s,
             trace.t,
             trace.probability,
-            tested_s=[seizure.onset_s for seizure in self.seizures if seizure.role == "test"],
+            tested_s=self.tested_s if tested_s is None else tested_s,
             seizures_s=[seizure.onset_s for seizure in self.seizures],
             policy=policy or self.policy,
             postictal_s=self.settings.left_out_s,
         )
 
+    def judge(self, score: Score, gate: Gate) -> Verdict:
+        """The gate's verdict. A model that was fitted without enough seizures stays in shadow."""
+        verdict = gate.judge(score)
+        if verdict.validated and all(seizure.role != "train" for seizure in self.seizures):
+            failure = f"the patient has fewer than {MIN_SEIZURES} lead seizures"
+            return Verdict(False, f"Not validated: {failure}.", (failure,))
+        return verdict
+
     def save(self) -> None:
         """Write the results. The record goes last, and marks the run as finished."""
-        _save_arrays(self.folder / _HELD_OUT_FILE, vars(self.held_out))
-        _save_arrays(self.folder / _EXPLANATION_FILE, vars(self.explanation))
+        save_arrays(self.folder / _HELD_OUT_FILE, vars(self.held_out))
+        save_arrays(self.folder / _EXPLANATION_FILE, vars(self.explanation))
         apart = ("folder", "held_out", "explanation", "exported")
         write_record(
             self.folder / RUN_FILE, {k: v for k, v in vars(self).items() if k not in apart}
@@ -205,7 +224,7 @@ class Run:
     def save_export(self, exported: Exported) -> None:
         """Keep an export's findings for the report."""
         (self.folder / _EXPORT_FILE).unlink(missing_ok=True)
-        _save_arrays(self.folder / _REPLAY_FILE, vars(exported.replay))
+        save_arrays(self.folder / _REPLAY_FILE, vars(exported.replay))
         record = {name: value for name, value in vars(exported).items() if name != "replay"}
         write_record(self.folder / _EXPORT_FILE, record)
 
@@ -221,7 +240,7 @@ def load_run(folder: Path) -> Run:
         if is_run_folder(folder):
             raise InputError(f"the run in {folder} is unfinished: repeat its train command")
         raise InputError(f"{folder} is not a training run: name the folder given to train --out")
-    with _reading(folder, "train again with --restart"):
+    with refusing_damage(folder, "train again with --restart"):
         record = read_record(folder / RUN_FILE)
         record.update(
             settings=Settings.from_dict(record["settings"]),
@@ -232,77 +251,22 @@ def load_run(folder: Path) -> Run:
             folds=tuple(Fold(**_tupled(each)) for each in record["folds"]),
             electrode_costs=tuple(map(ElectrodeCost.from_dict, record["electrode_costs"])),
             search=tuple(record["search"]),
-            held_out=Trace(**_load_arrays(folder / _HELD_OUT_FILE)),
-            explanation=Explanation(**_load_arrays(folder / _EXPLANATION_FILE)),
+            held_out=Trace(**load_arrays(folder / _HELD_OUT_FILE)),
+            explanation=Explanation(**load_arrays(folder / _EXPLANATION_FILE)),
         )
         return Run(folder, **record, exported=_load_exported(folder))
-
-
-def write_record(path: Path, record: Mapping[str, Any]) -> None:
-    """Write a versioned JSON file, whole or not at all."""
-    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, default=_plain)
-    with atomic_path(path) as partial:
-        partial.write_text(text + "\n", "utf-8")
-
-
-def read_record(path: Path) -> dict[str, Any]:
-    """Read what `write_record` wrote."""
-    with _reading(path, "delete it, and run the command that made it again"):
-        record = dict(json.loads(path.read_bytes()))
-        if record.pop("format_version") > FORMAT_VERSION:
-            raise InputError(f"{path} is from a newer release: upgrade seizure-advisor")
-        return record
-
-
-def as_json(value: Any) -> Any:
-    """``value`` as it would be read back from a record."""
-    return json.loads(json.dumps(value, default=_plain))
 
 
 def _load_exported(folder: Path) -> Exported | None:
     if not (folder / _EXPORT_FILE).is_file():
         return None
-    with _reading(folder / _EXPORT_FILE, "delete it, and export again"):
+    with refusing_damage(folder / _EXPORT_FILE, "delete it, and export again"):
         record = _tupled(read_record(folder / _EXPORT_FILE))
         record.update(
             score=Score.from_dict(record["score"]), verdict=Verdict(**_tupled(record["verdict"]))
         )
-        return Exported(replay=Trace(**_load_arrays(folder / _REPLAY_FILE)), **record)
-
-
-@contextmanager
-def _reading(path: Path, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (
-        AttributeError,
-        EOFError,
-        LookupError,
-        OSError,
-        TypeError,
-        ValueError,
-        zipfile.BadZipFile,
-    ) as error:
-        raise InputError(f"{path} is damaged ({error}): {remedy}") from error
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return value.isoformat() if isinstance(value, datetime) else asdict(value)
+        return Exported(replay=Trace(**load_arrays(folder / _REPLAY_FILE)), **record)
 
 
 def _tupled(record: Mapping[str, Any]) -> dict[str, Any]:
     return {name: tuple(v) if isinstance(v, list) else v for name, v in record.items()}
-
-
-def _save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with atomic_path(path) as partial, partial.open("wb") as file:
-        np.savez(file, **arrays)
-
-
-def _load_arrays(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file, np.load(file) as arrays:
-        return dict(arrays)

@@ -12,7 +12,7 @@ from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.engines import ENGINES
 from device_runtime.errors import AdvisorError
 from device_runtime.recordings import ReadOptions
-from export.bundle import export_run, judge
+from export.bundle import export_run
 from training.evaluation import Gate, Score
 from training.models import create_model
 from training.prediction.patient import Patient, open_patient
@@ -95,7 +95,7 @@ def _run_method(job: Job, patient: Patient, method: Method) -> Outcome:
         score = export_run(
             run, out, job.gate, patient=patient, engines=job.engines, cache=cache
         ).score
-    validated = judge(run, score, job.gate).validated
+    validated = run.judge(score, job.gate).validated
     return Outcome(job.folder.name, method, score, validated, run.simulated, run.training_s)
 
 

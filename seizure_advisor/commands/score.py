@@ -12,7 +12,7 @@ from seizure_advisor import reading_options, training_options
 from training.evaluation import Spans
 from training.evaluation.log_score import log_policy, score_log
 from training.evaluation.logs import read_alarms, read_seizures
-from training.evaluation.score import POSTICTAL_S
+from training.evaluation.score import usual_postictal_s
 from training.evaluation.text import describe
 from training.prediction.settings import Settings
 from training.simulation.folder import is_simulated
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         recorded,
         policy,
         spacing_s=60 * args.spacing_minutes,
-        postictal_s=min(POSTICTAL_S, policy.sop_s) if postictal_s is None else postictal_s,
+        postictal_s=usual_postictal_s(policy.sop_s) if postictal_s is None else postictal_s,
         from_s=args.from_seconds,
         to_s=args.to_seconds,
     )

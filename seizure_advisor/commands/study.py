@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     from benchmarks.study.grid import find_patients, make_grid
     from benchmarks.study.job import Job
     from benchmarks.study.table import describe_study, summarise_study
-    from training.runs import write_record
+    from training.records import write_record
 
     settings = training_options.settings(args)
     if args.denoiser:  # A worker has another working folder.

@@ -85,6 +85,11 @@ class Score:
         return cls(**known)
 
 
+def usual_postictal_s(sop_s: float) -> float:
+    """The time left out after each onset, unless the user gives another."""
+    return min(POSTICTAL_S, sop_s)
+
+
 def score_alarms(
     alarms_s: ArrayLike,
     watched: Spans,
@@ -161,7 +166,6 @@ def score_windows(
     policy: AlarmPolicy,
     postictal_s: float = POSTICTAL_S,
     ongoing: bool = False,
-    seed: int = 0,
 ) -> Score:
     """As `score_alarms`, with AUC and Brier skill, from each window's end and probability.
 
@@ -180,7 +184,6 @@ def score_windows(
         policy=policy,
         postictal_s=postictal_s,
         ongoing=ongoing,
-        seed=seed,
     )
     onsets = np.union1d(_finite(tested_s), _finite(seizures_s))
     middle_t = t - length_s / 2

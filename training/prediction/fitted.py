@@ -19,7 +19,8 @@ from training.prediction.inputs import Inputs, Shape, fit_scaling
 from training.prediction.plan import Plan
 from training.prediction.training_set import TrainingSet
 from training.prediction.windows import Windows
-from training.runs import Fold, as_json
+from training.records import as_json
+from training.runs import Fold
 
 FITTED_FOLDER = "fitted"
 _SMALL_NETWORK = 50_000

@@ -15,11 +15,10 @@ from device_runtime.errors import InputError
 from device_runtime.recordings import lead_seizures
 from training.evaluation import Spans
 from training.prediction.patient import Patient
-from training.prediction.settings import Settings
+from training.prediction.settings import MIN_SEIZURES, Settings
 from training.prediction.windows import Floats, Rows, Windows
 from training.runs import Fold, Role, RunSeizure
 
-MIN_SEIZURES = 3
 TRAINING_SHARE = 0.6
 MIN_RECORDED_SHARE = 0.5
 

@@ -7,7 +7,9 @@ from typing import Any
 
 from device_runtime.errors import InputError
 from device_runtime.firing_power import AlarmPolicy
-from training.evaluation.score import POSTICTAL_S
+from training.evaluation.score import usual_postictal_s
+
+MIN_SEIZURES = 3
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Settings:
     @property
     def left_out_s(self) -> float:
         """The postictal time in force."""
-        return min(POSTICTAL_S, self.sop_s) if self.postictal_s is None else self.postictal_s
+        return usual_postictal_s(self.sop_s) if self.postictal_s is None else self.postictal_s
 
     def policy(self, window_s: float) -> AlarmPolicy:
         """The alarm rule with this window."""

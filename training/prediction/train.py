@@ -25,6 +25,7 @@ from training.prediction.fitted import (
 from training.prediction.patient import Patient
 from training.prediction.plan import plan_seizures
 from training.prediction.settings import Settings
+from training.records import as_json, read_record, write_record
 from training.runs import (
     DENOISER_FILE,
     RESULT_FILES,
@@ -33,11 +34,8 @@ from training.runs import (
     Explanation,
     Run,
     Trace,
-    as_json,
     is_run_folder,
     load_run,
-    read_record,
-    write_record,
 )
 
 CACHE_FOLDER = "cache"

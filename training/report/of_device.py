@@ -13,7 +13,7 @@ from training.evaluation import Score, Spans, score_windows
 from training.evaluation.chance import first_warning
 from training.evaluation.gate import ALPHA, record
 from training.evaluation.log_score import window_length_s
-from training.evaluation.score import POSTICTAL_S
+from training.evaluation.score import usual_postictal_s
 from training.report.period import Period
 from training.report.sections import shared_sections
 
@@ -33,7 +33,7 @@ def device_context(device: DeviceRecord) -> dict[str, Any]:
         device.probability,
         device.firing_power,
         policy,
-        _postictal_s(policy),
+        usual_postictal_s(policy.sop_s),
         onsets_s,
         score,
         device.clock.at,
@@ -85,13 +85,9 @@ def _score(device: DeviceRecord, from_s: float, to_s: float) -> tuple[AlarmPolic
         tested_s=onsets_s[(with_model & Spans([from_s], [to_s])).contains(onsets_s)],
         seizures_s=onsets_s,
         policy=policy,
-        postictal_s=_postictal_s(policy),
+        postictal_s=usual_postictal_s(policy.sop_s),
         ongoing=True,
     )
-
-
-def _postictal_s(policy: AlarmPolicy) -> float:
-    return min(POSTICTAL_S, policy.sop_s)
 
 
 def _sentence(device: DeviceRecord, score: Score) -> str:

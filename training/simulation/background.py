@@ -8,8 +8,6 @@ from training.simulation.scalp import Floats, Scalp
 from training.simulation.timeline import Timeline
 
 CHUNK_S = 60
-THETA_HZ = (4, 8)
-ALPHA_HZ = (8, 13)
 
 _FRAME_S = 8
 _FRAMES = 8  # They overlap by half a second, and so fill a chunk.

@@ -21,7 +21,7 @@ from device_runtime.state.journal import Journal, open_journal
 from device_runtime.state.recorded_eeg import RecordedPatient
 from seizure_advisor import reading_options, state_option, training_options
 from seizure_advisor.config import DEMO
-from training.models import MODELS
+from training.models import MODELS, create_model
 
 if TYPE_CHECKING:
     from export.succession import Comparison
@@ -73,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
         if waiting := sum(entry.status == POSSIBLE for entry in journal.diary()):
             _log.warning("%d possible seizures count as ordinary EEG: see diary confirm", waiting)
         source = RecordedPatient(journal, [_pinned(f, scratch) for f in list_eeg(folder.eeg)])
+        if not source.seizures and create_model(args.model or "compact").supervised:
+            raise InputError("the diary has no confirmed seizure: use diary confirm or diary add")
         simulated = any(start["simulated"] for start in journal.entries(["start"]))
         patient = replace(open_patient(source), simulated=simulated)
         fitted = train(patient, work / "run", settings, cache=scratch / "cache", restart=True)

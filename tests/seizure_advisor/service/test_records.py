@@ -119,7 +119,8 @@ def test_training_sees_the_samples_and_a_night_that_stream_time_missed(device, c
 
 
 def test_retrain_says_how_many_seizures_it_found_and_offers_nothing(ask, device):
+    assert "diary confirm" in ask("retrain", status=2)
     ask("diary", "add", "--at=90")
-    assert "seizure" in ask("retrain", status=2)
+    assert "found 1" in ask("retrain", status=2)
     assert not list(device.state.path.glob("offered*"))
     assert not list((device.state.path / "retrain").rglob("*.edf"))

@@ -53,11 +53,6 @@ class DeviceRecord:
         """The time with usable signal."""
         return float(self.window_s[self.usable].sum())
 
-    @property
-    def predicted_s(self) -> float:
-        """The time that a model judged."""
-        return float(self.window_s[np.isfinite(self.probability)].sum())
-
 
 def is_state_folder(path: Path) -> bool:
     return StateFolder(path).journal.is_file()

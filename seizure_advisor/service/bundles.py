@@ -36,7 +36,8 @@ class BundleWatch:
         self, named: str | None, folder: "StateFolder | None", last_path: str | None = None
     ) -> None:
         self._named, self._folder = named, folder
-        self.path = None if named == DEMO else Path(named) if named else folder and folder.bundle
+        own = folder.bundle if folder else None
+        self.path = None if named == DEMO else Path(named) if named else own
         self.good_path = last_path
         self.bundle: Bundle | None = None
         self.refusal: str | None = None

@@ -22,12 +22,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from device_runtime.atomic import atomic_path
     from device_runtime.dsp.denoiser import load_denoiser
+    from training.prediction.encoder import load_encoder
     from training.prediction.patient import open_patient
     from training.prediction.pretrain import pretrain
 
     if args.denoiser and args.no_denoiser:
         raise InputError("--denoiser and --no-denoiser contradict each other: give one")
     denoiser = None if args.no_denoiser else load_denoiser(args.denoiser)
+    if args.out.is_file() and args.out.stat().st_size:
+        try:
+            load_encoder(args.out)
+        except InputError:
+            raise InputError(
+                f"{args.out} exists and is not an encoder: name another file"
+            ) from None
     options, reading = training_options.model_options(args), reading_options.read_options(args)
     with atomic_path(args.out) as partial:  # A path that cannot be written is refused first.
         people = [open_patient(path, reading) for path in args.people]

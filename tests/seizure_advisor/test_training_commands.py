@@ -60,6 +60,12 @@ def test_pretrain_takes_real_recordings(real_data, command, tmp_path):
     assert found["windows"] > 0
 
 
+def test_pretrain_does_not_write_over_a_recording(tmp_path, capfd):
+    (tmp_path / "night.edf").write_bytes(b"0       ")
+    assert main(["pretrain", str(tmp_path), "--out", str(tmp_path / "night.edf")]) == 2
+    assert "is not an encoder" in capfd.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

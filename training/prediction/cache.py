@@ -70,8 +70,8 @@ class WindowCache:
 
     def _write(self, folder: Path, names: list[str], source: Source, window_s: float) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        count = len(source.info.channels)
-        _log.info("running %.1f h of %d channels through the chain", self.duration_s / 3600, count)
+        hours, count = self.duration_s / 3600, len(source.info.channels)
+        _log.info("running %.1f h of %d-channel EEG through the chain", hours, count)
         index = []
         with ExitStack() as stack:
             outputs = []

@@ -25,7 +25,7 @@ class Encoder:
 
     Attributes:
         options: Those of the model that were given, such as its width.
-        digests: Of the people's data, so that none of them is then trained as the patient.
+        digests: The people's fingerprints, so that none of them is then trained as the patient.
         weights: Each entry of the layers' ``state_dict``, as little-endian float32.
     """
 

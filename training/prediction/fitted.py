@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from device_runtime.bundle import MAX_INPUT_VALUES
 from device_runtime.errors import InputError
 from device_runtime.predictor import Scaling
 from training.models.base import Ensemble, Model
@@ -50,6 +51,11 @@ def training_set(
                 "--sph-minutes, --sop-minutes or --postictal-minutes"
             )
     inputs = Inputs(windows, fit_scaling(windows, rows[~preictal], model.limit), model.history)
+    if inputs.shape.size > MAX_INPUT_VALUES:
+        raise InputError(
+            f"the network would take {inputs.shape.size} values, and a bundle allows "
+            f"{MAX_INPUT_VALUES}: shorten the history or the window, or use fewer channels"
+        )
     data = TrainingSet(inputs, rows, seizure, until_onset_s, policy, preictal_s)
     return data if model.supervised else data.subset(~preictal)
 

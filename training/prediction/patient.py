@@ -1,6 +1,7 @@
 """A patient's data as training sees it: EEG behind the device's chain, or precomputed features."""
 
 import hashlib
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
@@ -14,13 +15,15 @@ from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.engines import choose_engine
 from device_runtime.errors import InputError
 from device_runtime.firing_power import AlarmPolicy
-from device_runtime.recordings import ReadOptions, Seizure, open_recording
+from device_runtime.recordings import ReadOptions, Recording, Seizure, open_recording
 from device_runtime.stream import Source
 from training.evaluation import Spans
 from training.prediction.cache import WindowCache
 from training.prediction.windows import Windows
 from training.simulation import SimulatedPatient
 from training.simulation.folder import is_simulated
+
+_IDENTIFYING_BYTES = 1 << 22
 
 
 class Onset(Protocol):
@@ -70,6 +73,14 @@ class Patient:
     source: AnnotatedSource | None = None
     table: WindowLoader | None = None
 
+    def fingerprints(self) -> set[str]:
+        """`digest`, and a checksum for each file, which no choice of channels changes."""
+        found = {self.digest}
+        for part in self.source.parts if isinstance(self.source, Recording) else ():
+            with part.file.path.open("rb") as file:
+                found.add(hashlib.sha256(file.read(_IDENTIFYING_BYTES)).hexdigest()[:16])
+        return found
+
     def loader(self, cache: Path, denoiser: DenoiserModel | None) -> WindowLoader:
         """Its windows behind ``denoiser``, kept in the folder ``cache``."""
         if self.source is None:
@@ -100,10 +111,11 @@ def reopen_patient(origin: Mapping[str, Any], moved_to: Path | None = None) -> P
         where = origin.get("path", "in memory")
         raise InputError(f"the run's patient ({where}) is gone: give its folder with --patient")
     reading = ReadOptions(**origin.get("reading", {}))
-    channels, diary = reading.channels, reading.diary
-    return open_patient(
-        path, replace(reading, channels=channels and tuple(channels), diary=diary and Path(diary))
-    )
+    channels, diary = reading.channels, reading.diary and Path(reading.diary)
+    if moved_to and diary and not diary.exists():  # It is taken to have moved with the EEG.
+        diary = moved_to.resolve() / os.path.relpath(diary, origin["path"])
+        diary = Path(os.path.normpath(diary))
+    return open_patient(path, replace(reading, channels=channels and tuple(channels), diary=diary))
 
 
 def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any]) -> Patient:

@@ -15,6 +15,7 @@ from torch import nn
 from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.errors import InputError
 from training.models import create_model
+from training.models.base import Model
 from training.prediction.encoder import Encoder, encoder_weights
 from training.prediction.fitted import threads_for
 from training.prediction.fitting import BATCH, FitJob, descend
@@ -55,6 +56,8 @@ def pretrain(
     if not 0 <= seed < 2**32:
         raise InputError(f"the seed must be from 0 to {2**32 - 1}, not {seed}")
     model = create_model(name, options)
+    if type(model).decoder is Model.decoder:
+        raise InputError(f"{name} has no encoder to pretrain: use cnn-bilstm or compact")
     with tempfile.TemporaryDirectory() as scratch:
         persons = []
         for patient in people:
@@ -78,13 +81,12 @@ def pretrain(
             )
         torch.manual_seed(seed)
         network, decoder = model.build(shape), model.decoder(shape)
-        if decoder is None:
-            raise InputError(f"{name} has no encoder to pretrain: use cnn-bilstm or compact")
+        assert decoder is not None
         twin = nn.Sequential(network.get_submodule("encoder"), decoder)
         with threads_for(twin):
             details = _fit(twin, persons, FitJob(seed, label="pretraining"), model.epochs)
     kept = {key: value for key, value in options.items() if key not in ("epochs", "members")}
-    digests = tuple(patient.digest for patient in people)
+    digests = tuple(sorted({each for patient in people for each in patient.fingerprints()}))
     encoder = Encoder(name, kept, shape.channels, digests, encoder_weights(network))
     return encoder, details | {"windows": sum(len(person.fitting) for person in persons)}
 

@@ -146,7 +146,7 @@ def _encoder(settings: Settings, patient: Patient) -> Encoder | None:
         raise InputError(
             f"the encoder is for {encoder.model}: train that, or pretrain --model {settings.model}"
         )
-    if patient.digest in encoder.digests:
+    if patient.fingerprints() & set(encoder.digests):
         raise InputError(
             "the encoder was fitted on this patient, test seizures included: pretrain on others"
         )

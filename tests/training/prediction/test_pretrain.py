@@ -2,22 +2,27 @@ import numpy as np
 import pytest
 
 from device_runtime.errors import InputError
-from tests.fixtures_patient import short, small_patient
+from device_runtime.recordings import ReadOptions
+from tests.fixtures_patient import short, small_patient, small_source
 from training.prediction.encoder import load_encoder
 from training.prediction.fitting import load_tensors
+from training.prediction.patient import open_patient
 from training.prediction.pretrain import pretrain
 from training.prediction.train import train
+from training.simulation.folder import write_patient
 
 
 def others():
     return [small_patient(seed, seizures=0) for seed in (7, 8)]
 
 
-@pytest.mark.parametrize(("model", "options"), [("cnn-bilstm", {"width": 0.03}), ("compact", {})])
+@pytest.mark.parametrize(
+    ("model", "options"), [("cnn-bilstm", {"width": 0.03, "dropout": 0}), ("compact", {})]
+)
 def test_an_encoder_learns_and_then_stays_frozen(model, options, tmp_path):
     shared = {"cache": tmp_path / "cache"}
     _, early = pretrain(others(), model, {**options, "epochs": 1}, None, **shared)
-    encoder, later = pretrain(others(), model, {**options, "epochs": 3}, None, **shared)
+    encoder, later = pretrain(others(), model, {**options, "epochs": 4}, None, **shared)
     assert later["validation_loss"] < early["validation_loss"]
     encoder.save(tmp_path / "encoder")
     assert load_encoder(tmp_path / "encoder") == encoder
@@ -47,3 +52,13 @@ def test_an_encoder_that_does_not_suit_the_patient_is_refused(tmp_path):
             train(patient, tmp_path / "run", settings, restart=True)
     with pytest.raises(InputError, match="no encoder"):
         pretrain(others(), "shallow", {}, None)
+
+
+@pytest.mark.parametrize("part", ["", "simulated_0002.edf"])
+def test_the_patients_own_files_are_recognised_whatever_channels_were_read(part, tmp_path):
+    folder = tmp_path / "patient"
+    write_patient(small_source(seizures=3), folder)
+    own = open_patient(folder / part, ReadOptions(channels=("F7",)))
+    pretrain([own], "compact", {"epochs": 1}, None)[0].save(tmp_path / "own")
+    with pytest.raises(InputError, match="fitted on this patient"):
+        train(open_patient(folder), tmp_path / "run", short(encoder=str(tmp_path / "own")))

@@ -6,13 +6,15 @@ import torch
 
 from device_runtime.dsp.windows import read_windows
 from device_runtime.errors import InputError
+from device_runtime.recordings import ReadOptions
 from tests.fixtures_patient import Altered, short, small_patient, small_source
 from training.models import create_model
 from training.prediction import cache, fitting, windows
 from training.prediction.inputs import Shape
-from training.prediction.patient import open_patient
+from training.prediction.patient import open_patient, reopen_patient
 from training.prediction.train import train
 from training.runs import BANDS_HZ, load_run
+from training.simulation.folder import write_patient
 
 FOUR = ("F7", "F8", "T7", "T8")
 
@@ -140,6 +142,21 @@ def test_cached_windows_are_the_chains_own_from_memory_or_disk_and_after_damage(
 def test_flat_training_eeg_is_refused_with_a_remedy(tmp_path):
     with pytest.raises(InputError, match=r"no usable interictal window.*--channels"):
         train(open_patient(Altered(small_source(seizures=3), 0, 0)), tmp_path, short())
+
+
+def test_an_input_too_large_for_a_bundle_is_refused_before_fitting(run, tmp_path):
+    settings = short(options={"history": 10**8})
+    with pytest.raises(InputError, match="shorten the history"):
+        train(small_patient(), tmp_path, settings, cache=run.folder / "cache")
+
+
+def test_a_diary_moves_with_its_patient(tmp_path):
+    write_patient(small_source(seizures=0), tmp_path / "old")
+    diary = tmp_path / "old" / "mine.csv"
+    diary.write_text(f"time\n{small_source(seizures=0).info.start:%Y-%m-%d %H}:05\n")
+    origin = open_patient(tmp_path / "old", ReadOptions(diary=diary)).origin
+    moved = reopen_patient(origin, (tmp_path / "old").rename(tmp_path / "new"))
+    assert [seizure.onset_s for seizure in moved.seizures] == [300]
 
 
 @pytest.mark.parametrize(

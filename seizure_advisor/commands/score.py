@@ -7,7 +7,9 @@ from collections import Counter
 from datetime import datetime
 from pathlib import Path
 
+from device_runtime.errors import RecordingError
 from device_runtime.recordings import Seizure, open_recording
+from device_runtime.stream import MIN_RATE_HZ
 from seizure_advisor import reading_options, training_options
 from training.evaluation import Spans
 from training.evaluation.log_score import log_policy, score_log
@@ -17,7 +19,7 @@ from training.evaluation.text import describe
 from training.prediction.settings import Settings
 from training.simulation.folder import is_simulated
 
-_LISTS = (".csv", ".tsv", ".txt", ".json", ".jsonl")
+_LISTS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".csv_bi", ".seizures")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,15 +75,25 @@ def run(args: argparse.Namespace) -> int:
     print(
         f"Seizures: {len(seizures)} listed, {score.seizures} of them lead seizures in the period."
     )
+    if blind := sum(not seizure.watched_share for seizure in score.seizure_outcomes):
+        print(f"Of those, {blind} came when nothing was watched, and count as missed.")
     print(f"Alarms: {', '.join(f'{n} {outcome}' for outcome, n in outcomes.items()) or 'none'}.")
     return 0
 
 
 def _truth(args: argparse.Namespace) -> tuple[list[Seizure], Spans | None, datetime | None]:
     """The seizures, the recorded time and the clock's start, as far as they are known."""
-    if args.patient.suffix.lower() in _LISTS:
-        return read_seizures(args.patient, args.encoding), None, None
-    recording = open_recording(args.patient, reading_options.read_options(args))
+    path, options = args.patient, reading_options.read_options(args)
+    may_be_list = path.suffix.lower() in _LISTS and not path.is_dir()
+    try:
+        recording = open_recording(path, options)
+    except RecordingError:
+        if not may_be_list:
+            raise
+        recording = None
+    # Evenly spaced onsets beside another column can be read as a very slow recording.
+    if recording is None or (may_be_list and recording.info.rate_hz < MIN_RATE_HZ):
+        return read_seizures(path, options), None, None
     gaps = Spans([gap.onset_s for gap in recording.gaps], [gap.end_s for gap in recording.gaps])
     return recording.seizures, Spans([0], [recording.end_s]) - gaps, recording.info.start
 

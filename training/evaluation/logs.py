@@ -15,13 +15,16 @@ from typing import Any
 import numpy as np
 
 from device_runtime.errors import InputError
-from device_runtime.recordings import Seizure
+from device_runtime.recordings import ReadOptions, Seizure
+from device_runtime.recordings.seizures.entries import is_seizure
+from device_runtime.recordings.seizures.lists import read_list, sidecar_of
 from device_runtime.recordings.text import decode_text
 from training.evaluation.spans import Times
 from training.evaluation.time_table import Row, read_table
 
 _log = logging.getLogger(__name__)
 _MAX_TIME_S = 1e10
+_MANY_ROWS = 50
 _EVENT_TYPES = {"alarm", "window", "fault", "seizure", "start", "stop"}
 _SERIAL_DAYS = (36_526, 54_789)  # The years 2000 to 2049, as a spreadsheet counts.
 _SPACE = re.compile(r"\s*")
@@ -66,12 +69,34 @@ def read_alarms(path: Path, start: datetime | None = None, encoding: str | None 
     )
 
 
-def read_seizures(path: Path, encoding: str | None = None) -> list[Seizure]:
-    """The rows whose type, if they have one, starts with ``sz`` or ``seiz``."""
-    rows, prefixes = _read(path, "seizure", None, encoding), ("sz", "seiz")
-    _name_left_out(path, [row for row in rows if not row["type"].startswith((*prefixes, "bckg"))])
-    found = [row for row in rows if row["type"].startswith(prefixes)]
+def read_seizures(path: Path, options: ReadOptions) -> list[Seizure]:
+    """The rows whose type, if they have one, names a seizure."""
+    if sidecar_of(path):
+        return _read_events(path, options)
+    rows = _read(path, "seizure", None, options.encoding)
+    others = [row for row in rows if not is_seizure(row["type"])]
+    _name_left_out(path, [row for row in others if row["type"] != "bckg"])
+    found = [row for row in rows if is_seizure(row["type"])]
+    steps_s = np.diff([row["t"] for row in found])
+    if len(steps_s) >= _MANY_ROWS and np.median(np.abs(steps_s)) < 1:
+        raise InputError(
+            f"{path} has several rows a second, so it lists no seizures: if it is a recording, "
+            "see what seizure-advisor inspect needs to read it"
+        )
     return sorted(Seizure(row["t"], row.get("duration") or 0.0) for row in found)
+
+
+def _read_events(path: Path, options: ReadOptions) -> list[Seizure]:
+    """One recording's list, which must mean here what it means beside that recording."""
+    listed = read_list(path, options)
+    for note in listed.notes:
+        _log.warning("%s", note)
+    seizures = []
+    for entry in listed.entries:
+        if (onset_s := listed.onset_s(entry)) is None:
+            raise InputError(f"{entry.where} gives a clock time: name the recording instead")
+        seizures.append(Seizure(onset_s, entry.duration_s))
+    return sorted(seizures)
 
 
 def _name_left_out(path: Path, rows: list[Row]) -> None:

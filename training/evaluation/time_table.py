@@ -14,6 +14,7 @@ Row = dict[str, Any]
 """``t`` and ``type`` as in the JSON lines of ``run``, and whichever other keys are known."""
 
 _TIME_NAMES = ("t", "onset", "alarm time", "onset time", "time", "timestamp", "alarm", "alarms")
+_TYPE_NAMES = ("type", "eventtype", "trialtype")
 _UNITS_S = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60, "minutes": 60}
 _UNITS_S |= {"h": 3600, "hours": 3600}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -77,7 +78,7 @@ def _rows(
         if cells == header or _words(cells[0]) in ("total", "sum"):  # Joined files, or a footer.
             continue
         named = dict(zip(names, cells, strict=False))
-        row: Row = {"type": (named.get("type") or named.get("eventtype") or kind).lower()}
+        row: Row = {"type": next(filter(None, map(named.get, _TYPE_NAMES)), kind).lower()}
         try:
             if any(cells[len(names) :]) or len(cells) <= column[0]:
                 raise ValueError("its cells do not fit the header: name the time's column t")

@@ -135,3 +135,38 @@ def test_two_bare_lists_need_a_period(tmp_path, capsys):
     assert main(["score", *words]) == 2
     assert "--to-seconds" in capsys.readouterr().err
     assert score(capsys, *words, "--to-seconds=7200")["interictal_hours"] == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a_events.tsv", "onset\tduration\ttrial_type\n9\t5\teyes closed\n3600\t40\tseizure\n"),
+        ("a_events.tsv", "onset\tduration\teventType\n9\t5\t\n3600\t40\tsz\n"),
+        ("a.csv_bi", "channel,start_time,stop_time,label\nTERM,0,9,bckg\nTERM,3600,3640,seiz\n"),
+        ("list.csv", "t,trial_type\n9,eyes closed\n20,sz?\n3600,Focal seizure\n"),
+    ],
+)
+def test_only_the_seizures_of_a_list_are_tested(tmp_path, capsys, name, text):
+    (tmp_path / name).write_text(text)
+    (tmp_path / "alarms.txt").write_text("2400")
+    found = score(capsys, tmp_path / "alarms.txt", tmp_path / name, "--to-seconds=7200")
+    assert (found["seizures"], found["lead_times_s"]) == (1, [1200])
+
+
+def test_the_samples_of_a_text_recording_are_not_taken_for_seizures(tmp_path, capsys):
+    def write(amplitude):
+        rows = (f"{n / 128},{amplitude * (n % 7)}" for n in range(128 * 36))
+        (tmp_path / "night.csv").write_text("\n".join(["time,F7", *rows]))
+
+    (tmp_path / "alarms.txt").write_text("")
+    (tmp_path / "night_events.tsv").write_text("onset\tduration\teventType\n30\t5\tsz\n")
+    words = [str(tmp_path / "alarms.txt"), str(tmp_path / "night.csv")]
+    write(10)
+    found = score(capsys, *words)
+    assert [seizure["onset_s"] for seizure in found["seizure_outcomes"]] == [30]
+    assert found["watched_hours"] == 0.01
+    assert main(["score", *words]) == 0
+    assert "1 came when nothing was watched" in capsys.readouterr().out
+    write(1e-6)  # In volts, which the reader will not guess.
+    assert main(["score", *words, "--to-seconds=36"]) == 2
+    assert "lists no seizures" in capsys.readouterr().err

@@ -47,4 +47,5 @@ def number(value: float | None, form: str = ".2f") -> str:
 
 
 def _p(value: float | None) -> str:
-    return "p < 0.001" if value is not None and value < 0.001 else f"p = {number(value, '.3f')}"
+    # The rank test's least value, 1/1001, must read as it does in the verdict.
+    return "p < 0.001" if value is not None and value < 0.0005 else f"p = {number(value, '.3f')}"

@@ -27,7 +27,7 @@ def run_context(run: Run) -> dict[str, Any]:
     return shared_sections(period, other_curve, explanation.band_power_db) | {
         "title": f"Training report: {run.model}",
         "run": run,
-        "sentence": exported.verdict.sentence if exported else _provisional(floating.score),
+        "sentence": exported.verdict.sentence if exported else _provisional(run, floating.score),
         "validated": bool(exported and exported.verdict.validated),
         "simulated": run.simulated,
         "threshold": run.policy.needed / run.policy.slots,
@@ -40,12 +40,13 @@ def run_context(run: Run) -> dict[str, Any]:
     }
 
 
-def _provisional(score: Score) -> str:
+def _provisional(run: Run, score: Score) -> str:
     if not score.seizures:
         return "Not validated: there was no seizure to test it on."
-    failures = Gate().judge(score).failures
+    failures = run.judge(score, Gate()).failures
     outlook = f"would fail the gate: {'; '.join(failures)}" if failures else "would pass the gate"
-    return f"Not yet exported, so not validated. In float it {record(score)}, and {outlook}."
+    why = "Features cannot be exported" if run.patient["precomputed"] else "Not yet exported"
+    return f"{why}, so not validated. In float it {record(score)}, and {outlook}."
 
 
 def _period(run: Run, trace: Trace, score: Score) -> Period:

@@ -7,6 +7,7 @@ from benchmarks.chance import SEQUENCES, pass_rates
 from device_runtime.errors import InputError
 from device_runtime.firing_power import AlarmPolicy
 from training.evaluation import Gate, Spans, score_alarms
+from training.evaluation.text import measures
 
 ONSETS_S = np.array([5.0, 10, 15]) * 3600
 PERFECT = score_alarms(
@@ -63,3 +64,9 @@ def test_the_limits_are_inclusive_and_configurable():
 def test_impossible_limits_are_refused(limits):
     with pytest.raises(InputError):
         Gate(*limits)
+
+
+def test_the_verdict_and_the_measures_give_the_same_p_value():
+    best = replace(PERFECT, p_value=1 / 1001)
+    assert "p = 0.001" in Gate().judge(best).sentence
+    assert measures(best)["Rank test"].startswith("p = 0.001")

@@ -81,6 +81,20 @@ def test_a_run_without_a_clock_and_with_odd_names(trained, tmp_path):
     assert "The clock time is not known" in text
 
 
+def test_the_outlook_promises_nothing_that_export_would_refuse(trained, tmp_path):
+    folder = shutil.copytree(trained[1].folder, tmp_path / "run")
+    assert "would pass the gate" in report(folder, tmp_path)
+    record = json.loads((folder / "run.json").read_text())
+    for seizure in record["seizures"]:
+        seizure["role"] = seizure["role"].replace("train", "dropped")
+    record["patient"]["precomputed"] = True
+    (folder / "run.json").write_text(json.dumps(record))
+    text = report(folder, tmp_path)
+    assert "would fail the gate: the patient has fewer than 3 lead seizures" in text
+    assert "Features cannot be exported" in text
+    assert "seizure-advisor export" not in text
+
+
 def write_state(folder, entries, diary=()):
     folder.mkdir()
     with Journal(StateFolder(folder).journal, "create") as journal:

@@ -71,7 +71,7 @@ def _earlier_files(folder: Path) -> list[Path]:
 
 def _write_file(patient: SimulatedPatient, path: Path, start_s: int, end_s: int) -> None:
     signals = [EdfSignal(name, patient.info.rate_hz) for name in patient.info.channels]
-    with EdfWriter(path, signals, patient.timeline.start + timedelta(seconds=start_s)) as writer:
+    with EdfWriter(path, signals, patient.start + timedelta(seconds=start_s)) as writer:
         for block in patient.blocks(start_s, end_s):
             writer.write(block.samples_uv)
     inside = [s for s in patient.seizures if start_s <= s.onset_s < end_s]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 import numpy as np
 
@@ -68,7 +69,9 @@ class SimulatedPatient:
         self._rate_hz = int(rate_hz)
         self.timeline = self._plan(seizures, spacing_s, preictal_s, len(channels))
         self.seizures = list(self.timeline.seizures)
-        self.info = StreamInfo(tuple(channels), rate_hz, mains_hz, start=self.timeline.start)
+        # Off the first of January, which the reader takes for an anonymiser's placeholder.
+        self.start = self.timeline.start + timedelta(days=2)
+        self.info = StreamInfo(tuple(channels), rate_hz, mains_hz, start=self.start)
 
         scalp = Scalp(channels)
         traits = np.random.default_rng((seed, _TRAITS))

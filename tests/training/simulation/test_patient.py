@@ -110,12 +110,17 @@ def test_the_folder_reads_back_as_the_patient(tmp_path, capsys):
     recording = open_recording(tmp_path)
     assert is_simulated(tmp_path)
     assert is_simulated(tmp_path / "simulated_0001.edf")
-    assert recording.info.channels == ("Fp1", "T7")
+    assert (recording.info.channels, recording.notes) == (("Fp1", "T7"), [])
     assert [vars(seizure) for seizure in recording.seizures] == truth["seizures"]
     assert [(gap.onset_s, gap.end_s) for gap in recording.gaps] == list(patient.timeline.gaps)
     np.testing.assert_allclose(read(recording), read(patient), atol=0.051)
     first = edfio.read_edf(tmp_path / "simulated_0001.edf").signals[1].data
     np.testing.assert_allclose(first, read(patient, *patient.segments[0])[1], atol=0.051)
+
+
+def test_a_seed_gives_the_eeg_that_the_manuals_figures_were_measured_on():
+    (block,) = SimulatedPatient(0).blocks(600, 660)
+    np.testing.assert_allclose(block.samples_uv[:, 1000], [31.83, 218.9, -178.52, 261.4], atol=0.05)
 
 
 def test_only_an_earlier_simulation_is_replaced(tmp_path):

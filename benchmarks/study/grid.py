@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 from device_runtime.errors import InputError
+from device_runtime.recordings.folder import SKIPPED_FOLDERS
 from training.models import create_model
 from training.prediction.settings import Settings
 
@@ -65,6 +66,7 @@ def find_patients(paths: Sequence[Path], out: Path) -> Mapping[str, Path]:
         entries = sorted(each for each in paths[0].iterdir() if not each.name.startswith("."))
         if not any(_WITHIN_A_PATIENT.fullmatch(each.name) for each in entries):
             found = [each for each in entries if each.is_dir() or each.suffix == ".npz"]
+            found = [each for each in found if each.name not in SKIPPED_FOLDERS]
             paths = [each for each in found if each.resolve() != out.resolve()] or paths
     patients: dict[str, Path] = {}
     for path in (each.absolute() for each in paths):

@@ -11,10 +11,10 @@ from device_runtime.recordings.limits import MAX_FILES
 from device_runtime.recordings.seizures.lists import is_shared_list, recording_key, sidecar_of
 
 EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+SKIPPED_FOLDERS = ("derivatives", "sourcedata", "code", "__MACOSX")
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
-_SKIPPED_FOLDERS = ("derivatives", "sourcedata", "code", "__MACOSX")
 _DESCRIPTIVE = re.compile(
     r"(?:.*_)?(?:channels|electrodes|scans|sessions|participants|readme|licen[cs]e|sha256sums|notes"
     r"|records|changes|subject.info)"
@@ -126,7 +126,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
     count = 0
     for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [name for name in folders if _visible(name) and name not in _SKIPPED_FOLDERS]
+        folders[:] = [name for name in folders if _visible(name) and name not in SKIPPED_FOLDERS]
         count += len(names) + 1
         if count > 4 * MAX_FILES:
             raise RecordingError(

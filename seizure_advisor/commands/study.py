@@ -55,6 +55,10 @@ def run(args: argparse.Namespace) -> int:
     ]
     if any(job.folder.resolve() == job.path.resolve() for job in jobs):
         raise InputError(f"{args.out} holds the patients themselves: name another folder for --out")
+    if args.diary and len(jobs) > 1:
+        raise InputError(
+            "--diary would give every patient the same seizures: put a diary in each one's folder"
+        )
     args.out.mkdir(parents=True, exist_ok=True)
     summary = summarise_study(run_study(jobs, args.cluster, costs=not args.no_costs))
     write_record(args.out / "study.json", summary)

@@ -106,3 +106,14 @@ def test_a_patient_is_not_mistaken_for_a_cohort(cohort, tmp_path):
     assert list(find_patients([cohort], cohort / "b")) == ["a", "broken", "few"]
     (tmp_path / "sub-01" / "ses-01").mkdir(parents=True)
     assert list(find_patients([tmp_path / "sub-01"], tmp_path)) == ["sub-01"]
+
+
+def test_the_other_folders_of_a_bids_dataset_are_not_patients(tmp_path):
+    for name in ("code", "derivatives", "sub-01", "sub-02"):
+        (tmp_path / name).mkdir()
+    assert list(find_patients([tmp_path], tmp_path / "out")) == ["sub-01", "sub-02"]
+
+
+def test_one_diary_is_not_given_to_several_patients(cohort, tmp_path, capsys):
+    assert main(["study", str(cohort), "--out", str(tmp_path), "--diary", "diary.csv"]) == 2
+    assert "every patient the same seizures" in capsys.readouterr().err

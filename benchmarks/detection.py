@@ -94,6 +94,7 @@ def held_out(clips: Sequence[Clip], split: str, model: DetectorModel) -> _Figure
         replace(clip, samples_uv=overlay(clip.samples_uv, hosts[n % len(hosts)].samples_uv, 1))
         for n, clip in enumerate(patients)
     ]
+    rows["  seizures' own scores alone"] = summarise(list(map(_ictal, plain)), model.rule)
     rows["detector, over healthy EEG"] = summarise(
         score(grafts, model, denoiser, engine), model.rule
     )
@@ -103,6 +104,12 @@ def held_out(clips: Sequence[Clip], split: str, model: DetectorModel) -> _Figure
         "missed": missed,
         "windows": _windows(plain, model.rule.threshold),
     }
+
+
+def _ictal(item: Scored) -> Scored:
+    """Shows how many seizures lack a mark only because a false one came just before."""
+    spans = item.clip.seizures
+    return Scored(item.clip, [(t, x) for t, x in item.scores if any(a < t <= b for a, b in spans)])
 
 
 def _windows(scored: Sequence[Scored], threshold: float) -> _Figures:

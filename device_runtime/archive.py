@@ -86,12 +86,16 @@ def read_archive(source: Path | bytes, kind: str, newest_version: int) -> Archiv
         raise
     except _DAMAGE as error:
         raise BundleError(
-            f"{label} is damaged, truncated or not a {kind} ({error}): copy or export it again"
+            f"{label} is damaged, truncated or not {_one(kind)} ({error}): copy or export it again"
         ) from error
     for name, data in files.items():
         if hashlib.sha256(data).hexdigest() != sums[name]:
             raise BundleError(f"{label} is damaged ({name!r} fails its checksum): copy it again")
     return Archive(manifest, files)
+
+
+def _one(kind: str) -> str:
+    return f"an {kind}" if kind[0] in "aeiou" else f"a {kind}"
 
 
 def _unpack(container: zipfile.ZipFile, name: str) -> bytes:
@@ -125,6 +129,6 @@ def _check_format(manifest: object, label: str, kind: str, newest_version: int) 
             f"{newest_version} that this release reads: upgrade seizure-advisor"
         )
     if manifest.get("format") != kind:
-        raise BundleError(f"{label} is a {manifest.get('format')!r} file, not a {kind}")
+        raise BundleError(f"{label} is a {manifest.get('format')!r} file, not {_one(kind)}")
     if manifest["format_version"] < 1 or not isinstance(manifest.get("sha256"), dict):
         raise ValueError("its manifest has no valid version or checksums")

@@ -15,10 +15,8 @@ _BAGS = 48
 _BAG_SIZE = 4
 
 
-def _layer(
-    inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int, int]
-) -> nn.Module:
-    convolution = nn.Conv2d(inputs, outputs, kernel, stride, bias=False)
+def _layer(inputs: int, outputs: int, kernel: tuple[int, int]) -> nn.Module:
+    convolution = nn.Conv2d(inputs, outputs, kernel, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU())
 
 
@@ -26,17 +24,20 @@ class DetectorNetwork(nn.Module):
     """Shape (channels, FRAMES, BANDS, 2) to logits, shape (channels, 1, 1, 1).
 
     Channels are the batch, so one file serves any montage and cannot tell one from another.
+    It pools over all bands, so a rhythm counts at a frequency that no training patient had.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.layers = nn.Sequential(
-            _layer(2, 16, (3, 4), (1, 2)),
-            _layer(16, 16, (3, 3), (1, 2)),
-            _layer(16, 32, (1, 7), (1, 1)),
+            _layer(2, 16, (3, 5)),
+            nn.MaxPool2d((1, 2)),
+            _layer(16, 32, (3, 3)),
+            nn.MaxPool2d((1, 12)),
+            _layer(32, 32, (1, 1)),
             nn.AvgPool2d((3, 1)),
             nn.Dropout(0.2),
-            _layer(32, 16, (1, 1), (1, 1)),
+            _layer(32, 16, (1, 1)),
             nn.Conv2d(16, 1, 1),
         )
 

@@ -14,7 +14,7 @@ from device_runtime.detector import Marker, MarkRule
 from device_runtime.events import Seizure
 from training.detection.clips import HEALTHY, Clip
 
-STEPS = 3
+STEPS = 2
 MAX_FALSE_PER_HOUR = 2
 """In patients. Their clips are mostly the minutes before seizures, and far from quiet."""
 

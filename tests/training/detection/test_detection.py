@@ -56,8 +56,8 @@ def test_the_threshold_is_the_lowest_that_spares_the_healthy_and_keeps_the_budge
     ill = clip(1860, ((1700, 1760),))  # Half an hour without a seizure: one false mark.
     patient = Scored(ill, high(100, 5) + high(400, 3) + high(700, 1) + high(1710, 9))
     healthy = clip(60, dataset="eegmat")
-    assert choose_rule([patient, Scored(healthy, high(10, 2))]) == MarkRule(3.05, 3)
-    assert choose_rule([patient, Scored(healthy, high(10, 4))]) == MarkRule(4.05, 3)
+    assert choose_rule([patient, Scored(healthy, high(10, 2))]) == MarkRule(3.05, 2)
+    assert choose_rule([patient, Scored(healthy, high(10, 4))]) == MarkRule(4.05, 2)
 
 
 def test_a_baseline_goes_before_its_seizure_by_channel_name_and_behind_a_gap():

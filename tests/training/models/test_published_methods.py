@@ -1,6 +1,7 @@
 """Each method is trained and converted once here, on a tiny simulated patient."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import torch
 from sklearn.linear_model import LogisticRegression
 
 from device_runtime.bundle import load_bundle
+from device_runtime.dsp.montage import Montage
 from device_runtime.dsp.windows import read_windows
 from device_runtime.engines import ENGINES, choose_engine
 from device_runtime.errors import InputError
@@ -17,7 +19,6 @@ from training.models import create_model
 from training.models.deep import temporal_blocks
 from training.models.evolution import Solution, comfort, decide, regress
 from training.models.genes import Gene, GeneValues
-from training.prediction.cache import select_channels
 from training.prediction.fitted import training_set
 from training.prediction.inputs import Shape
 from training.prediction.patient import open_patient
@@ -58,7 +59,9 @@ def deploy(run, patient, cache):
     """Export, and check that both engines decide on raw EEG as PyTorch did in training."""
     export_run(run, run.folder / "bundle", patient=patient, cache=cache)
     bundle = load_bundle(run.folder / "bundle")
-    windows = list(read_windows(select_channels(patient.source, bundle.channels), None))
+    montage = Montage(patient.source.info, bundle.channels)
+    blocks = map(montage.apply, patient.source.blocks())
+    windows = list(read_windows(SimpleNamespace(info=montage.info, blocks=lambda: blocks), None))
     windows = [window for window in windows if window.t in run.held_out.t[:150]]
     for engine in ENGINES:
         predictor = bundle.predictor(choose_engine(engine))

@@ -8,6 +8,7 @@ from its exported file, through the device's chain.
 
 import argparse
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,17 @@ def _kept(cleaner: Cleaner, channels: Sequence[str], seizures: Sequence[Samples]
     return [power_kept(cleaner(x, info), clean_array(x, info), 2, 12) for x in seizures]
 
 
+def _blinks_left(corpus: Corpus, cleaner: Cleaner, channels: Sequence[str]) -> str:
+    """The share of the eye component's amplitude that is still there, in real recordings."""
+    info, rows = StreamInfo(tuple(channels), RATE_HZ), [ELECTRODES.index(n) for n in channels]
+    shares = []
+    for pair in chain(*corpus.arrays["blinking"].values()):
+        rest, eyes = (part[rows] for part in np.split(pair, 2))
+        left, whole = cleaner(rest + eyes, info) - clean_array(rest, info), clean_array(eyes, info)
+        shares.append(np.vdot(left, whole) / np.vdot(whole, whole))
+    return f"{np.median(shares):.2f} ({len(shares)})"
+
+
 def _headline(
     corpus: Corpus, channels: Sequence[str], cleaners: Mapping[str, Cleaner], count: int
 ) -> Iterator[list[object]]:
@@ -95,6 +107,7 @@ def _headline(
             _median(rrmse, untouched),
             _median(lambda found, clean: power_kept(found, clean, 45, 80), with_gamma),
             f"{np.median(kept):.2f} / {np.quantile(kept, 0.1):.2f} ({len(kept)})",
+            _blinks_left(corpus, cleaner, channels),
         ]
 
 
@@ -156,7 +169,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         print_table(
             "Channels|Method|RRMSE|After / before|RRMSE by channel|Correlation"
             "|Change to clean EEG|Its 45-80 Hz power kept"
-            "|Seizure power kept: median / worst tenth (n)",
+            "|Seizure power kept: median / worst tenth (n)|Real blinks left (n)",
             (row for layout, c in cleaners.items() for row in _headline(corpus, layout, c, count)),
         )
     if "kinds" in tables:

@@ -46,14 +46,20 @@ def test_every_link_leads_somewhere(page):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_is_listed_and_has_the_flags_that_the_manual_gives_it(command, capsys):
     assert f"`{command}`" in (ROOT / "docs/commands.md").read_text()
-    with pytest.raises(SystemExit):
-        main([command, "--help"])
-    offered = capsys.readouterr().out
+
+    def offered(*words):
+        with pytest.raises(SystemExit):
+            main([command, *words, "--help"])
+        return capsys.readouterr().out
+
+    usage = offered()
     for page in PAGES:
         for line in re.findall(
             rf"(?m)^(?:sudo )?seizure-advisor {command} ([^#\n]*)", page.read_text()
         ):
-            assert all(flag in offered for flag in re.findall(r"--[a-z-]+", line)), line
+            first = line.split()[:1] if command == "diary" and line[:1].isalpha() else []
+            flags = usage + offered(*first)
+            assert all(flag in flags for flag in re.findall(r"--[a-z-]+", line)), line
 
 
 def test_every_guard_names_a_test_that_exists():

@@ -8,7 +8,7 @@ from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
 from seizure_advisor import reading_options
 
-_STEPS = {"compact": 16_000, "published": 10_000}
+_STEPS = {"compact": 24_000, "published": 10_000}
 _MIXTURES = {"compact": 16_000, "published": 4000}
 
 

@@ -102,7 +102,7 @@ def test_mixtures_draw_on_their_own_people_only_and_follow_their_seed():
     def material(rows, value):
         return [noise(rows, 20 * 256) * np.float32(value)]
 
-    rows = {"clean": 19, "gamma": 19, "seizure": 19, "bipolar_seizure": 2}
+    rows = {"clean": 19, "gamma": 19, "blinking": 38, "split_seizure": 38, "bipolar_seizure": 2}
     rows |= dict.fromkeys(("eye", "muscle", "heart"), 1)
     people = {"PN00": 1, "PN03": np.nan, "PN16": np.nan}
     corpus = Corpus(

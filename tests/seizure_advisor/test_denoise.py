@@ -60,6 +60,11 @@ def test_a_held_out_persons_blinks_go_and_their_alpha_stays(real_data, tmp_path)
     assert kept(real_data, tmp_path, "eegmmidb/S002R02.edf", [17, 18], (8, 12)) > 0.9
 
 
+@pytest.mark.parametrize("name", ["eegmmidb/S001R01.edf", "eegmmidb/S026R01.edf"])
+def test_blinks_go_where_they_were_recorded_and_not_only_where_added(real_data, tmp_path, name):
+    assert kept(real_data, tmp_path, name, [3, 4], (0.5, 4)) < 0.25
+
+
 def test_held_out_seizures_stay(real_data, tmp_path):
     names = [f"chbmit_2ch/{path.name}" for path in real_data.glob("chbmit_2ch/chb10*.edf")]
     assert np.median([kept(real_data, tmp_path, name, [0, 1], (2, 12)) for name in names]) > 0.9

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
 from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
 from device_runtime.recordings import open_recording
 from device_runtime.stream import RATE_HZ, Samples
 from training.denoising import ica
-from training.denoising.head import ELECTRODES, onto_head
-from training.denoising.loading import read_extra_signal, read_resampled
+from training.denoising.eyes import STRETCH, by_the_eyes, eye_movements, overlapping, split_eyes
+from training.denoising.head import onto_head
+from training.denoising.loading import band, read_extra_signal, read_resampled
 from training.people import split_of
 
 log = logging.getLogger(__name__)
@@ -29,8 +30,6 @@ CREDITS = (
 )
 _CACHE_NAME = "corpus-1.npz"
 _Entry = tuple[str, str, Samples]  # Kind, person, array.
-_BY_THE_EYES = ("Fp1", "Fp2", "F7", "F8")
-_STRETCH = 15 * RATE_HZ
 _MAX_CREST = 8  # Peak over RMS. Clean EEG has about 6.
 
 
@@ -43,8 +42,10 @@ class Corpus:
     ``raw``, ``ica``    whole recordings before and after our ICA, in the same order
     ``gamma``           19 electrodes of cleaned EEG above 40 Hz
     ``eye``, ``muscle`` one ICA component: 19 values of its field, then its course
+    ``blinking``        a raw stretch less its eye movements, 19 rows; then those, 19 rows
     ``heart``           one ECG lead, with a peak of 1
     ``seizure``         19 electrodes, from onset
+    ``split_seizure``   the same less its blinks, 19 rows; then those, 19 rows
     ``bipolar_seizure`` 2 or more bipolar pairs, from onset
     ==================  =====================================================================
     """
@@ -88,14 +89,6 @@ def load_corpus(folder: Path, cache: Path) -> Corpus:
     return Corpus(dict(arrays))
 
 
-def band(samples: Samples, low_hz: float | None, high_hz: float | None) -> Samples:
-    """Zero-phase, for preparing material. The device's own filters come after mixing."""
-    kind = "lowpass" if low_hz is None else "highpass" if high_hz is None else "bandpass"
-    edges = [hz for hz in (low_hz, high_hz) if hz is not None]
-    sections = signal.butter(4, np.squeeze(edges), kind, fs=RATE_HZ, output="sos")
-    return np.asarray(signal.sosfiltfilt(sections, samples), np.float32)
-
-
 def _person(path: Path) -> str:
     return re.split(r"[-_]|R\d", path.stem)[0]
 
@@ -129,33 +122,45 @@ def _decomposed(folder: Path) -> list[_Entry]:
         for raw, clean in zip(parts, cleaned, strict=True):
             found += [("raw", who, onto_head(raw, channels)), ("ica", who, clean)]
             found += _screened(who, clean, with_gamma=mains_hz == 60)
+        whole = onto_head(joined, channels)
+        seizures = [onto_head(*read_resampled(path)) for path in _ictal_files(folder, who)]
+        unmixing = []
         for component in artefacts:
             field = onto_head(component.field_uv[:, None], channels)[:, 0]
-            found += _artefact(who, component.label, field, component.course)
+            if component.label.startswith("muscle"):
+                fast = band(component.course, 12, None)
+                found.append(("muscle", who, np.concatenate((field, fast))[None]))
+            elif component.label.startswith("eye") and by_the_eyes(field):
+                course, parts_moving = eye_movements(component.course)
+                found += [("eye", who, np.append(field, course[p])[None]) for p in parts_moving]
+                unmixing.append(np.linalg.lstsq(whole.T, component.course, rcond=1e-4)[0])
+        for pair in np.split(split_eyes(whole, unmixing), cuts, axis=1):
+            found += _blinking(who, pair)
+        found += [("split_seizure", who, split_eyes(x, unmixing)) for x in seizures]
     return found
 
 
-def _artefact(who: str, label: str, field: Samples, course: Samples) -> list[_Entry]:
-    """ICA leaves brain activity in a component. Adding that as artefact would teach its removal."""
-    if label.startswith("muscle"):
-        return [("muscle", who, np.concatenate((field, band(course, 12, None)))[None])]
-    if not label.startswith("eye") or ELECTRODES[np.abs(field).argmax()] not in _BY_THE_EYES:
-        return []
-    course = band(course, None, 15)
-    swing = np.abs(band(course, 0.5, None))
-    moving = ndimage.maximum_filter1d(swing > 6 * np.median(swing), RATE_HZ * 3 // 4)
-    course = course * ndimage.gaussian_filter1d(moving.astype(np.float32), RATE_HZ / 12)
-    starts = range(0, len(course) - _STRETCH + 1, _STRETCH // 2)
-    parts = [course[n : n + _STRETCH] for n in starts if moving[n : n + _STRETCH].mean() > 0.1]
-    return [("eye", who, np.concatenate((field, part))[None]) for part in parts]
+def _ictal_files(folder: Path, who: str) -> list[Path]:
+    return sorted(folder.glob(f"siena_17ch/{who}-*ictal.edf"))
+
+
+def _blinking(who: str, pair: Samples) -> list[_Entry]:
+    """Stretches with clear eye movements, and no other large artefact."""
+    rest, eyes = np.split(band(pair, 0.5, 18), 2)
+    return [
+        ("blinking", who, pair[:, part])
+        for part in overlapping(pair.shape[1])
+        if np.abs(eyes[:, part]).max() > 4 * rest[:, part].std()
+        and _crest(rest[:, part]) < _MAX_CREST
+    ]
 
 
 def _screened(who: str, cleaned: Samples, with_gamma: bool) -> list[_Entry]:
     """ICA leaves pops and muscle behind. Only stretches with no sign of them may be targets."""
     found = []
     slow, fast, gamma = (band(cleaned, hz, None) for hz in (0.5, 30, 40))
-    for start in range(0, cleaned.shape[1] - _STRETCH + 1, _STRETCH):
-        part = np.s_[:, start : start + _STRETCH]
+    for start in range(0, cleaned.shape[1] - STRETCH + 1, STRETCH):
+        part = np.s_[:, start : start + STRETCH]
         if _crest(slow[part]) < _MAX_CREST and fast[part].var() < 0.08 * slow[part].var():
             found.append(("clean", who, cleaned[part]))
         if with_gamma and _crest(gamma[part]) < _MAX_CREST:

@@ -10,12 +10,15 @@ from device_runtime.dsp.iir import IirFilter
 from device_runtime.stream import RATE_HZ, Samples
 from training.denoising.corpus import Corpus
 from training.denoising.head import ELECTRODES, LAYOUTS
-from training.denoising.mixing import SETTLE_S, mix
+from training.denoising.mixing import SETTLE_S, Eeg, mix
 
 _COUNTS = (1, 2, 2, 4, 4, 8, 8, 19)
-_SEIZURE_SHARE = 0.4
-_CLEAN_SHARE = 0.15
-_CLEAN_SEIZURE_SHARE = 0.6
+# Each kind of EEG: its share of the examples, and the share of those with nothing added.
+_SHARES: dict[Eeg, tuple[float, float]] = {
+    "clean": (0.4, 0.15),
+    "seizure": (0.35, 0.6),
+    "blinking": (0.25, 0.7),
+}
 _FLOAT16_MAX = 60_000
 
 
@@ -54,11 +57,11 @@ def mixed_pairs(
     rng = np.random.default_rng(seed)
     filters: dict[tuple[int, float], IirFilter] = {}
     for _ in range(count):
-        seizure = rng.random() < _SEIZURE_SHARE
-        untouched = rng.random() < (_CLEAN_SEIZURE_SHARE if seizure else _CLEAN_SHARE)
+        eeg = list(_SHARES)[rng.choice(len(_SHARES), p=[share for share, _ in _SHARES.values()])]
+        untouched = rng.random() < _SHARES[eeg][1]
         chosen = electrodes or _draw_electrodes(rng)
         kinds = () if untouched else None
-        mixture = mix(corpus, chosen, rng, kinds=kinds, seizure=seizure, augment=augment)
+        mixture = mix(corpus, chosen, rng, kinds=kinds, eeg=eeg, augment=augment)
         both = np.concatenate((mixture.clean_uv, mixture.artefact_uv))
         key = len(both), mixture.mains_hz
         if key not in filters:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import butter, sosfiltfilt
 
 from device_runtime.dsp.resample import Resampler
 from device_runtime.errors import RecordingError
 from device_runtime.recordings import ReadOptions, Recording, open_recording
 from device_runtime.recordings.edf import EdfFile
-from device_runtime.stream import Samples
+from device_runtime.stream import RATE_HZ, Samples
 
 
 def stretches(recording: Recording) -> Iterator[tuple[float, Samples]]:
@@ -47,3 +48,11 @@ def _resample(samples: Samples, rate_hz: float) -> Samples:
     centred = np.nan_to_num(samples - np.nanmean(samples, axis=1, keepdims=True))
     resampler = Resampler(len(samples), rate_hz)
     return np.hstack((resampler.push(centred), resampler.finish()))
+
+
+def band(samples: Samples, low_hz: float | None, high_hz: float | None) -> Samples:
+    """Zero-phase, for preparing material. The device's own filters come after mixing."""
+    kind = "lowpass" if low_hz is None else "highpass" if high_hz is None else "bandpass"
+    edges = [hz for hz in (low_hz, high_hz) if hz is not None]
+    sections = butter(4, np.squeeze(edges), kind, fs=RATE_HZ, output="sos")
+    return np.asarray(sosfiltfilt(sections, samples), np.float32)

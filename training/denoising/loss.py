@@ -6,8 +6,9 @@ from torch import Tensor
 from device_runtime.stream import RATE_HZ
 
 _RHYTHM_HZ = (2, 12)
-_UNTOUCHED_WEIGHT = 4.0
-_LOST_RHYTHM_WEIGHT = 0.2
+_UNTOUCHED_BELOW = 0.1
+_UNTOUCHED_WEIGHT = 7.0
+_LOST_RHYTHM_WEIGHT = 0.3
 
 
 def error_loss(estimate: Tensor, clean: Tensor) -> Tensor:
@@ -18,11 +19,11 @@ def error_loss(estimate: Tensor, clean: Tensor) -> Tensor:
 def cautious_loss(estimate: Tensor, clean: Tensor, noisy: Tensor) -> Tensor:
     """The same, for when erasing a seizure is worse than leaving an artefact.
 
-    Rhythm that is lost costs extra, and so does any error where the rhythm needed no cleaning.
+    Rhythm that is lost costs extra, and so does any error where the rhythm needed little cleaning.
     """
     found, target, given = (_rhythm(x) for x in (estimate, clean, noisy))
     power = (target**2).sum(dim=1) + 1e-3
-    untouched = ((given - target) ** 2).sum(dim=1) < 0.01 * power
+    untouched = ((given - target) ** 2).sum(dim=1) < _UNTOUCHED_BELOW * power
     lost = (1 - (found * target).sum(dim=1) / power).relu()
     loss = error_loss(estimate, clean) + _LOST_RHYTHM_WEIGHT * lost
     return loss * (1 + _UNTOUCHED_WEIGHT * untouched)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from scipy import signal
@@ -18,6 +19,8 @@ SETTLE_S = 2
 SCORED_S = 10
 _LENGTH = (SETTLE_S + SCORED_S) * RATE_HZ
 _BANDWIDTHS_HZ = (None, None, None, 70, 55, 30)
+
+Eeg = Literal["clean", "seizure", "blinking"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def mix(
     rng: Rng,
     *,
     kinds: Sequence[str] | None = None,
-    seizure: bool = False,
+    eeg: Eeg = "clean",
     augment: bool = False,
 ) -> Mixture:
     """Draw one mixture.
@@ -45,14 +48,17 @@ def mix(
         electrodes: One channel each; the reference is drawn.
         rng: Decides everything.
         kinds: Names from `KINDS`, or ``mains``. By default at least one is drawn.
-        seizure: Whether the EEG is a seizure.
+        eeg: What the artefacts are added to. The last two may bring artefacts of their own.
         augment: For training: vary the speed and slope of the EEG, to stand for more people.
     """
     view = montage(electrodes, REFERENCES[rng.integers(len(REFERENCES))])
     clean = _background(corpus, view, rng, augment)
     artefact = np.zeros_like(clean)
-    if seizure:
+    if eeg == "seizure":
         clean, artefact = _seizure(corpus, view, clean, rng)
+    elif eeg == "blinking":
+        speed = log_uniform(rng, 0.8, 1.2)
+        clean, artefact = _recorded(corpus.draw("blinking", rng), view, clean, rng, speed)
     mains_hz = float(rng.choice((50, 60)))
     for kind in _draw_kinds(rng) if kinds is None else kinds:
         if kind == "mains":
@@ -105,22 +111,37 @@ def _seizure(corpus: Corpus, view: Matrix, background: Matrix, rng: Rng) -> tupl
     """A recorded seizure, as its brain activity and its own muscle artefact."""
     speed = log_uniform(rng, 0.7, 1.4)
     if rng.random() < 0.5:
-        ictal = _stretch(corpus.draw("seizure", rng), view, rng, speed)
+        return _recorded(corpus.draw("split_seizure", rng), view, background, rng, speed)
+    if rng.random() < 0.7:
+        recorded = corpus.draw("bipolar_seizure", rng)
     else:
-        recorded = corpus.draw("bipolar_seizure" if rng.random() < 0.7 else "seizure", rng)
-        count = min(len(recorded), len(view), int(rng.integers(2, 6)))
-        chosen = np.eye(len(recorded))[rng.choice(len(recorded), count, replace=False)]
-        ictal = _stretch(recorded, chosen, rng, speed) * log_uniform(rng, 0.3, 1.5)
-        if count < len(view) or rng.random() < 0.3:
-            # A few channels become a focal or widespread seizure on the whole head.
-            centres = XY[rng.integers(len(ELECTRODES), size=count)]
-            fields = view @ np.stack([patch(xy, rng.uniform(0.5, 2)) for xy in centres], axis=1)
-            ictal = fields / np.abs(fields).max() @ ictal + background
-    if _fast_share(ictal) < 0.03:
-        return ictal, np.zeros_like(ictal)
-    # Some recorded seizures are mostly muscle. Their rhythm is the target, and the rest is not.
-    rhythm = signal.sosfiltfilt(_low_pass(18), ictal)
-    return rhythm + background - signal.sosfiltfilt(_low_pass(18), background), ictal - rhythm
+        recorded = corpus.draw("split_seizure", rng)[: len(ELECTRODES)]
+    count = min(len(recorded), len(view), int(rng.integers(2, 6)))
+    chosen = np.eye(len(recorded))[rng.choice(len(recorded), count, replace=False)]
+    ictal = _stretch(recorded, chosen, rng, speed) * log_uniform(rng, 0.3, 1.5)
+    if count < len(view) or rng.random() < 0.3:
+        # A few channels become a focal or widespread seizure on the whole head.
+        centres = XY[rng.integers(len(ELECTRODES), size=count)]
+        fields = view @ np.stack([patch(xy, rng.uniform(0.5, 2)) for xy in centres], axis=1)
+        ictal = fields / np.abs(fields).max() @ ictal + background
+    return _without_muscle(ictal, background)
+
+
+def _recorded(
+    pair: Samples, view: Matrix, background: Matrix, rng: Rng, speed: float
+) -> tuple[Matrix, Matrix]:
+    """EEG with its own blinks as artefact. Were they targets, only added ones would be removed."""
+    rest, eyes = np.split(_stretch(pair, np.kron(np.eye(2), view), rng, speed), 2)
+    clean, muscle = _without_muscle(rest, background)
+    return clean, muscle + eyes
+
+
+def _without_muscle(recorded: Matrix, background: Matrix) -> tuple[Matrix, Matrix]:
+    """Where a recording has much muscle, its rhythms are the target, and the rest is not."""
+    if _fast_share(recorded) < 0.03:
+        return recorded, np.zeros_like(recorded)
+    rhythm = signal.sosfiltfilt(_low_pass(18), recorded)
+    return rhythm + background - signal.sosfiltfilt(_low_pass(18), background), recorded - rhythm
 
 
 def _fast_share(samples: Matrix) -> float:

@@ -14,7 +14,6 @@ from benchmarks.workloads import DURATION_S, Job
 from device_runtime.bundle import Bundle, load_bundle
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.engines import PRECISIONS, Engine, choose_engine, installed_engines
-from device_runtime.recordings import EdfSignal, EdfWriter
 
 log = logging.getLogger(__name__)
 
@@ -89,13 +88,10 @@ def sustain(duration_s: float) -> list[dict[str, Any]]:
 
 def _peak_memory_mb(bundle: Bundle, bundle_path: str) -> dict[str, float]:
     """Of ``run`` on ten minutes, with the journal and the recorder."""
-    info, samples = workloads.source_for(bundle)
     peaks = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "eeg.bdf")
-        signals = [EdfSignal(name, info.rate_hz, -187_500, 187_500) for name in info.channels]
-        with EdfWriter(path, signals, None, bdf=True) as writer:
-            writer.write(samples)
+        workloads.write_source(bundle, path)
         for name in installed_engines():
             run = ["run", "--source", str(path), "--bundle", bundle_path, "--engine", name]
             peaks[name] = cost_of([*run, "--state", str(Path(folder, name)), "--json"]).peak_rss_mb

@@ -22,7 +22,6 @@ from benchmarks.process import cost_of
 from device_runtime.bundle import load_bundle
 from device_runtime.engines import installed_engines
 from device_runtime.events import Alarm
-from device_runtime.recordings import EdfSignal, EdfWriter
 from device_runtime.state.checkpoint import Checkpoint
 from device_runtime.state.clock import SystemClock
 from device_runtime.state.store import Store
@@ -70,10 +69,8 @@ def latencies_ms(alarms: int, folder: Path) -> list[float]:
 
 def peak_memory_mb(link: str, folder: Path) -> dict[str, float]:
     """Of ``run`` on each engine, with the demo's bundle, a state folder and this link."""
-    info, samples_uv = workloads.source_for(load_bundle("demo"))
-    path = folder / "eeg.edf"
-    with EdfWriter(path, [EdfSignal(name, info.rate_hz) for name in info.channels]) as writer:
-        writer.write(samples_uv)
+    path = folder / "eeg.bdf"
+    workloads.write_source(load_bundle("demo"), path)
     run = ["run", "--source", str(path), "--bundle", "demo", "--link", link, "--json"]
     return {
         engine: cost_of([*run, "--engine", engine, "--state", str(folder / engine)]).peak_rss_mb

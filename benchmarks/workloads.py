@@ -11,6 +11,7 @@ from device_runtime.bundle import Bundle
 from device_runtime.dsp.chain import clean_array
 from device_runtime.dsp.denoiser import Denoiser, DenoiserModel
 from device_runtime.engines import Engine, Network
+from device_runtime.recordings import EdfSignal, EdfWriter
 from device_runtime.stream import RATE_HZ, Block, Samples, StreamInfo
 from training.denoising.head import ELECTRODES
 from training.simulation import SimulatedPatient
@@ -86,6 +87,15 @@ def source_for(bundle: Bundle) -> tuple[StreamInfo, Samples]:
     info, raw = simulated_eeg(ELECTRODES, rate_hz)
     samples = raw[np.arange(len(bundle.channels)) % len(raw)]
     return StreamInfo(bundle.channels, rate_hz, info.mains_hz), samples
+
+
+def write_source(bundle: Bundle, path: Path, repeats: int = 1) -> None:
+    """The same as a BDF file, with a Cyton's range."""
+    info, samples = source_for(bundle)
+    signals = [EdfSignal(name, info.rate_hz, -187_500, 187_500) for name in info.channels]
+    with EdfWriter(path, signals, None, bdf=True) as writer:
+        for _ in range(repeats):
+            writer.write(samples)
 
 
 def whole_chain(bundle: Bundle, engine: Engine, block_s: float = BLOCK_S) -> Job:

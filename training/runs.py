@@ -19,6 +19,7 @@ from training.records import load_arrays, read_record, refusing_damage, save_arr
 RUN_FILE = "run.json"
 STARTED_FILE = "started.json"
 DENOISER_FILE = "denoiser.model"
+REPORT_FILE = "report.html"
 BANDS_HZ = {"delta": 4, "theta": 8, "alpha": 13, "beta": 30, "gamma": np.inf}
 """The bands of an `Explanation`, and where each ends."""
 

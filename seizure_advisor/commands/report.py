@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from training.report import write_report
-from training.runs import is_run_folder
+from training.runs import REPORT_FILE, is_run_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    out = args.out or (args.folder if is_run_folder(args.folder) else Path()) / "report.html"
+    out = args.out or (args.folder if is_run_folder(args.folder) else Path()) / REPORT_FILE
     sentence = write_report(args.folder, out)
     facts = {"report": str(out), "sentence": sentence}
     print(json.dumps(facts) if args.json else f"{sentence}\nWrote {out}")

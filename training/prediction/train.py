@@ -28,6 +28,7 @@ from training.prediction.settings import Settings
 from training.records import as_json, read_record, write_record
 from training.runs import (
     DENOISER_FILE,
+    REPORT_FILE,
     RESULT_FILES,
     RUN_FILE,
     STARTED_FILE,
@@ -165,6 +166,7 @@ def _claim(out: Path, identity: dict[str, Any], restart: bool) -> None:
     elif restart:
         for path in (out / name for name in found):
             (shutil.rmtree if path.is_dir() else Path.unlink)(path)
+        (out / REPORT_FILE).unlink(missing_ok=True)  # Its verdict is the old run's.
     elif set(found) - {DENOISER_FILE}:  # An attempt that was refused early binds nobody.
         earlier = read_record(out / STARTED_FILE)
         if changed := [name for name in identity if earlier.get(name) != identity[name]]:

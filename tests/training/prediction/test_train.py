@@ -112,7 +112,9 @@ def test_another_run_is_replaced_only_on_request_and_other_files_stay(run, tmp_p
         train(small_patient(), tmp_path, short(seed=1), **shared)
     with pytest.raises(InputError, match="differs in EEG"):
         train(small_patient(preictal="subtle"), tmp_path, short(), **shared)
+    (tmp_path / "report.html").write_text("Validated")
     other = train(small_patient(), tmp_path, short(seed=1), restart=True, **shared)
+    assert not (tmp_path / "report.html").exists()
     assert fitted(other, 0) != fitted(run, 0)
     assert (tmp_path / "notes.txt").read_text() == "mine"
 

@@ -131,7 +131,8 @@ def _recorded(
     pair: Samples, view: Matrix, background: Matrix, rng: Rng, speed: float
 ) -> tuple[Matrix, Matrix]:
     """EEG with its own blinks as artefact. Were they targets, only added ones would be removed."""
-    rest, eyes = np.split(_stretch(pair, np.kron(np.eye(2), view), rng, speed), 2)
+    both = np.asarray(np.kron(np.eye(2), view), np.float64)
+    rest, eyes = np.split(_stretch(pair, both, rng, speed), 2)
     clean, muscle = _without_muscle(rest, background)
     return clean, muscle + eyes
 

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from device_runtime.bundle import load_bundle
-from device_runtime.engines import Engine
 from device_runtime.errors import EngineError
 from device_runtime.frontends import FRONT_ENDS, front_end
 from device_runtime.predictor import Predictor, probability, probe
@@ -66,11 +65,16 @@ def test_the_device_and_training_build_the_same_input_across_bad_and_missing_win
 
 
 def test_a_gap_of_any_length_is_one_call_that_forgets_everything():
-    predictor = Predictor(MODEL, 10, Engine("onnx"))
-    fresh = predictor.predict(noise(8, 2560))
-    assert predictor.predict(noise(8, 2560)) != fresh
+    predictor, engine = recording_predictor()
+
+    def seen():
+        predictor.predict(noise(8, 2560))
+        return engine.seen.tolist()
+
+    fresh = seen()
+    assert seen() != fresh
     predictor.skip(10**9)
-    assert predictor.predict(noise(8, 2560)) == fresh
+    assert seen() == fresh
 
 
 def test_an_output_that_is_not_a_number_is_an_error_and_never_a_low_risk():

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +29,7 @@ CREDITS = (
     "Siena Scalp EEG Database: Detti 2020, PhysioNet, CC BY 4.0",
     "CHB-MIT Scalp EEG Database: Shoeb 2009, PhysioNet, ODC-By 1.0",
 )
-_CACHE_NAME = "corpus-1.npz"
+_CACHE_NAME = "corpus-2.npz"  # Raise it when the kinds change.
 _Entry = tuple[str, str, Samples]  # Kind, person, array.
 _MAX_CREST = 8  # Peak over RMS. Clean EEG has about 6.
 
@@ -77,7 +78,9 @@ def load_corpus(folder: Path, cache: Path) -> Corpus:
     path = cache / _CACHE_NAME
     if not path.exists():
         cache.mkdir(parents=True, exist_ok=True)
-        found = [*_eegmat(folder), *_decomposed(folder), *_seizures(folder)]
+        siena = _siena_seizures(folder)
+        found = [*_eegmat(folder), *_decomposed(folder, siena), *_bipolar_seizures(folder)]
+        found += [("seizure", who, x) for who, seizures in siena.items() for x in seizures]
         named = {f"{kind}/{who}/{n}": array for n, (kind, who, array) in enumerate(found)}
         with atomic_path(path) as partial, partial.open("wb") as file:
             np.savez(file, **named)  # type: ignore[arg-type]
@@ -103,7 +106,7 @@ def _eegmat(folder: Path) -> list[_Entry]:
     return found
 
 
-def _decomposed(folder: Path) -> list[_Entry]:
+def _decomposed(folder: Path, seizures: Mapping[str, Sequence[Samples]]) -> list[_Entry]:
     people = defaultdict(list)
     for path in sorted([*folder.glob("eegmmidb/*.edf"), *folder.glob("siena_17ch/*baseline.edf")]):
         people[_person(path)].append(path)
@@ -123,25 +126,28 @@ def _decomposed(folder: Path) -> list[_Entry]:
             found += [("raw", who, onto_head(raw, channels)), ("ica", who, clean)]
             found += _screened(who, clean, with_gamma=mains_hz == 60)
         whole = onto_head(joined, channels)
-        seizures = [onto_head(*read_resampled(path)) for path in _ictal_files(folder, who)]
-        unmixing = []
-        for component in artefacts:
-            field = onto_head(component.field_uv[:, None], channels)[:, 0]
-            if component.label.startswith("muscle"):
-                fast = band(component.course, 12, None)
-                found.append(("muscle", who, np.concatenate((field, fast))[None]))
-            elif component.label.startswith("eye") and by_the_eyes(field):
-                course, parts_moving = eye_movements(component.course)
-                found += [("eye", who, np.append(field, course[p])[None]) for p in parts_moving]
-                unmixing.append(np.linalg.lstsq(whole.T, component.course, rcond=1e-4)[0])
+        entries, unmixing = _components(who, artefacts, channels, whole)
+        found += entries
         for pair in np.split(split_eyes(whole, unmixing), cuts, axis=1):
             found += _blinking(who, pair)
-        found += [("split_seizure", who, split_eyes(x, unmixing)) for x in seizures]
+        found += [("split_seizure", who, split_eyes(x, unmixing)) for x in seizures.get(who, ())]
     return found
 
 
-def _ictal_files(folder: Path, who: str) -> list[Path]:
-    return sorted(folder.glob(f"siena_17ch/{who}-*ictal.edf"))
+def _components(
+    who: str, artefacts: Sequence[ica.Component], channels: Sequence[str], whole: Samples
+) -> tuple[list[_Entry], list[Samples]]:
+    """The muscle and eye components, and the weights that find each of the eyes' in ``whole``."""
+    found, unmixing = [], []
+    for component in artefacts:
+        field = onto_head(component.field_uv[:, None], channels)[:, 0]
+        if component.label.startswith("muscle"):
+            found.append(("muscle", who, np.append(field, band(component.course, 12, None))[None]))
+        elif component.label.startswith("eye") and by_the_eyes(field):
+            course, moving = eye_movements(component.course)
+            found += [("eye", who, np.append(field, course[part])[None]) for part in moving]
+            unmixing.append(np.linalg.lstsq(whole.T, component.course, rcond=1e-4)[0])
+    return found, unmixing
 
 
 def _blinking(who: str, pair: Samples) -> list[_Entry]:
@@ -172,10 +178,15 @@ def _crest(samples: Samples) -> float:
     return float(np.abs(samples).max() / samples.std())
 
 
-def _seizures(folder: Path) -> list[_Entry]:
-    found = []
+def _siena_seizures(folder: Path) -> dict[str, list[Samples]]:
+    people = defaultdict(list)
     for path in sorted(folder.glob("siena_17ch/*ictal.edf")):
-        found.append(("seizure", _person(path), onto_head(*read_resampled(path))))
+        people[_person(path)].append(onto_head(*read_resampled(path)))
+    return people
+
+
+def _bipolar_seizures(folder: Path) -> list[_Entry]:
+    found = []
     for events in sorted(folder.glob("chbmit_*/*_events.tsv")):
         path = events.with_name(events.name.replace("_events.tsv", ".edf"))
         samples, _ = read_resampled(path)

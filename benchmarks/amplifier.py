@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from device_runtime.electrodes import input_names
+from device_runtime.dsp.electrodes import input_names
 from device_runtime.recordings import EdfSignal, EdfWriter
 from firmware_bridge.amplifiers import open_amplifier
 

@@ -8,15 +8,15 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from benchmarks import workloads
-from benchmarks.tables import print_table
-from benchmarks.timing import race
-from benchmarks.workloads import BLOCK_S, DURATION_S, Job
-from device_runtime.bundle import load_bundle
+from benchmarks.device import workloads
+from benchmarks.device.timing import race
+from benchmarks.device.workloads import BLOCK_S, DURATION_S, Job
+from benchmarks.support.tables import print_table
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.dsp.iir import design
-from device_runtime.engines import choose_engine
 from device_runtime.frontends import Feature
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import choose_engine
 from device_runtime.stream import RATE_HZ
 
 
@@ -27,7 +27,7 @@ def scipy_and_pytorch(channels: tuple[str, ...]) -> Job:
 
     from training.denoising.networks import PublishedDenoiser
     from training.models.cnn_bilstm import CnnBilstm
-    from training.prediction.inputs import Shape
+    from training.prediction.data.inputs import Shape
 
     torch.set_num_threads(1)
     denoiser = PublishedDenoiser(channels, 50).eval()

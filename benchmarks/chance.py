@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation import Gate, Spans, score_alarms
 from training.evaluation.gate import ALPHA
 from training.evaluation.spans import Times
@@ -61,7 +61,7 @@ def pass_rates(alarms: str, gaps: bool = False, seed: int = 0) -> dict[str, floa
 
 
 def main() -> None:
-    """Print the table of docs/evaluation.md."""
+    """Print the table of docs/reference/evaluation.md."""
     print("| Alarms | Published t-test | Rank test | Gate |\n|---|---|---|---|")
     for alarms, gaps in [*((name, False) for name in ALARMS), ("random, 0.86 an hour", True)]:
         shares = " | ".join(f"{share:.1%}" for share in pass_rates(alarms, gaps).values())

@@ -2,7 +2,7 @@
 
     python -m benchmarks.denoiser_quality DATA --work DIR [--published FILE...]
 
-It needs the ``ica`` extra, and prints the Markdown tables of docs/denoiser.md. Every network runs
+It needs the ``ica`` extra, and prints the tables of docs/results/denoiser.md. Every network runs
 from its exported file, through the device's chain.
 """
 
@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.alternatives import Cleaner, asr_cleaner, ica_cleaner, network_cleaner
-from benchmarks.long_mixtures import long_mixtures, score_long
-from benchmarks.tables import print_table
+from benchmarks.support.alternatives import Cleaner, asr_cleaner, ica_cleaner, network_cleaner
+from benchmarks.support.long_mixtures import long_mixtures, score_long
+from benchmarks.support.tables import print_table
 from device_runtime.dsp.chain import clean_array
 from device_runtime.dsp.denoiser_model import DenoiserModel, Waveform, load_denoiser
-from device_runtime.engines import ENGINES, choose_engine
+from device_runtime.inference.engines import ENGINES, choose_engine
 from device_runtime.stream import RATE_HZ, Samples, StreamInfo
 from training.denoising.artefacts import KINDS
 from training.denoising.corpus import Corpus, load_corpus

@@ -1,4 +1,4 @@
-"""The seizure detector on held-out people, beside line length. See docs/detector.md."""
+"""The seizure detector on held-out people, beside line length. See docs/results/detector.md."""
 
 import argparse
 import json
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy import signal, stats
 
-from device_runtime.detector import Detector, DetectorModel, Scorer, load_detector
+from device_runtime.detection.detector import Detector, DetectorModel, Scorer, load_detector
+from device_runtime.detection.spectrogram import SPAN_S
 from device_runtime.dsp.chain import run_chain
 from device_runtime.dsp.denoiser import DenoiserModel, load_denoiser
-from device_runtime.engines import Engine, choose_engine, installed_engines
 from device_runtime.errors import AdvisorError
-from device_runtime.spectrogram import SPAN_S
+from device_runtime.inference.engines import Engine, choose_engine, installed_engines
 from device_runtime.stream import RATE_HZ, StreamInfo
 from training.detection.clips import HEALTHY, Clip, read_clips, with_baselines, without_repeats
 from training.detection.line_length import line_length

@@ -16,19 +16,19 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import workloads
-from benchmarks.cable import Cable
-from benchmarks.process import cost_of
-from device_runtime.bundle import load_bundle
-from device_runtime.engines import installed_engines
+from benchmarks.device import workloads
+from benchmarks.device.process import cost_of
+from benchmarks.support.cable import Cable
 from device_runtime.events import Alarm
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import installed_engines
 from device_runtime.state.checkpoint import Checkpoint
 from device_runtime.state.clock import SystemClock
 from device_runtime.state.store import Store
 from firmware_bridge import Bridge
-from firmware_bridge.framing import frame
 from firmware_bridge.links.spec import DEFAULT_BAUD
-from firmware_bridge.protocol import MAX_BYTES
+from firmware_bridge.wire.framing import frame
+from firmware_bridge.wire.protocol import MAX_BYTES
 
 TARGET_MS = 50
 TARGET_MB = 80

@@ -14,9 +14,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from threading import Thread
 
-from benchmarks.cable import Cable
-from benchmarks.tables import print_table
-from device_runtime.engines import installed_engines
+from benchmarks.support.cable import Cable
+from benchmarks.support.tables import print_table
+from device_runtime.inference.engines import installed_engines
 from firmware_bridge.amplifiers.cyton_emulator import CytonEmulator, EmulatedBoard
 from training.simulation import demo_source
 

@@ -18,7 +18,7 @@ import numpy as np
 from device_runtime.recordings import (
     EdfSignal,
     EdfWriter,
-    Seizure,
+    SeizureSpan,
     events_path,
     open_recording,
     write_cleaned_copy,
@@ -61,7 +61,7 @@ def _files(folder: Path, count: int) -> Path:
         path = folder / f"{index}.edf"
         with EdfWriter(path, _SIGNALS[:8], _START + timedelta(hours=index)) as writer:
             writer.write(_MINUTE[:8, :1024])
-        write_events(events_path(path), [Seizure(1, 2)])
+        write_events(events_path(path), [SeizureSpan(1, 2)])
     return folder
 
 

@@ -8,11 +8,11 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import workloads
-from benchmarks.process import cost_of
-from benchmarks.tables import print_table
-from device_runtime.bundle import load_bundle
-from device_runtime.engines import installed_engines
+from benchmarks.device import workloads
+from benchmarks.device.process import cost_of
+from benchmarks.support.tables import print_table
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import installed_engines
 
 
 def _rows(folder: Path) -> Iterator[list[object]]:

@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from benchmarks.tables import print_table
-from benchmarks.timing import race
-from benchmarks.workloads import BLOCK_S, DURATION_S, Job, denoising, reference
+from benchmarks.device.timing import race
+from benchmarks.device.workloads import BLOCK_S, DURATION_S, Job, denoising, reference
+from benchmarks.support.tables import print_table
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.engines import ENGINES, Engine, Network
+from device_runtime.inference.engines import ENGINES, Engine, Network
 from device_runtime.stream import RATE_HZ
 from export.convert import convert
 from training.denoising.networks import ChannelsLast, CompactDenoiser

@@ -18,10 +18,10 @@ from typing import Any
 
 from device_runtime.recordings import EdfSignal, EdfWriter
 from device_runtime.state.diary import CONFIRMED, DiaryEntry
-from device_runtime.state.eeg_files import list_eeg, recorded_s
+from device_runtime.state.eeg.files import list_eeg, recorded_s
+from device_runtime.state.eeg.quota import BEFORE_SEIZURE_S
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
-from device_runtime.state.quota import BEFORE_SEIZURE_S
 from training.simulation import SimulatedPatient
 from training.simulation.demo import CHANNELS
 

@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks.process import cost_of
+from benchmarks.device.process import cost_of
 from training.simulation import SimulatedPatient
 from training.simulation.folder import write_patient
 

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from device_runtime.bundle import load_bundle
-from device_runtime.engines import choose_engine
 from device_runtime.errors import EngineError
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import choose_engine
 from device_runtime.stream import RATE_HZ
 
 _WINDOWS = 30

@@ -1,4 +1,4 @@
-"""Samples in, events out. These names are the public API; see docs/api.md."""
+"""Samples in, events out. These names are the public API; see docs/reference/api.md."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from device_runtime.events import Alarm, Event, Fault, FaultCode, Risk, Seizure,
 
 if TYPE_CHECKING:
     from device_runtime.advisor import Advisor
-    from device_runtime.bundle import Bundle, load_bundle
+    from device_runtime.inference.bundle import Bundle, load_bundle
     from device_runtime.recordings import ReadOptions, Recording, open_recording
     from device_runtime.stream import Block, Source, StreamInfo
 
@@ -35,7 +35,7 @@ __all__ = [
 # Imported on first use: a receiver needs only the events, and should not wait for NumPy.
 _HOMES = {
     "advisor": ("Advisor",),
-    "bundle": ("Bundle", "load_bundle"),
+    "inference.bundle": ("Bundle", "load_bundle"),
     "recordings": ("ReadOptions", "Recording", "open_recording"),
     "stream": ("Block", "Source", "StreamInfo"),
 }

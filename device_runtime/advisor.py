@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from device_runtime.bundle import Bundle
-from device_runtime.detector import SAME_SEIZURE_S
+from device_runtime.detection.detector import SAME_MARK_S
 from device_runtime.dsp.montage import Montage
 from device_runtime.dsp.quality import ElectrodeSignal
 from device_runtime.dsp.windows import SignalWindow
-from device_runtime.engines import Engine, choose_engine, installed_engines
 from device_runtime.errors import EngineError, InputError
 from device_runtime.events import Alarm, Event, Fault, FaultCode, Seizure, Window
-from device_runtime.firing_power import AlarmPolicy, FiringPower
-from device_runtime.pipeline import Pipeline, Verdict
+from device_runtime.inference.bundle import Bundle
+from device_runtime.inference.engines import Engine, choose_engine, installed_engines
+from device_runtime.pipeline import Pipeline, ScoredWindow
+from device_runtime.prediction.firing_power import AlarmPolicy, FiringPower
 from device_runtime.stream import Block, StreamInfo
 
 _SNAPSHOT_VERSION = 1
@@ -53,7 +53,7 @@ class Advisor:
         self._next_alarm_id = first_alarm_id
         self._power = FiringPower(bundle.policy if bundle else AlarmPolicy())
         self._last_was_shadow = False
-        self._last_mark_t = -SAME_SEIZURE_S - 1.0
+        self._last_mark_t = -SAME_MARK_S - 1.0
         self._position = 0
         self._started = restore is not None
         self._signal_faults: dict[FaultCode, Fault] = {}
@@ -161,7 +161,7 @@ class Advisor:
             raise InputError(f"the saved state is unusable ({error}): start without it") from error
         self._forget_shadow_alarm()
 
-    def _process(self, block: Block) -> list[Verdict | Fault | Seizure]:
+    def _process(self, block: Block) -> list[ScoredWindow | Fault | Seizure]:
         for attempt in range(len(installed_engines())):
             try:
                 return self._pipeline.push(block)
@@ -198,16 +198,16 @@ class Advisor:
             self._queued.append(Fault(self._now_s, FaultCode.ENGINE, True, detail=str(error)))
         self._engine_failed = True
 
-    def _events(self, results: list[Verdict | Fault | Seizure]) -> list[Event]:
+    def _events(self, results: list[ScoredWindow | Fault | Seizure]) -> list[Event]:
         events, self._queued = self._queued, []
         for result in results:
-            if isinstance(result, Verdict):
+            if isinstance(result, ScoredWindow):
                 events += self._decide(result.window, result.probability)
             elif isinstance(result, Fault):
                 events.append(result)
                 self._signal_faults[result.code] = result
             # A new pipeline does not know that the old one marked the seizure under way.
-            elif result.t - self._last_mark_t >= SAME_SEIZURE_S:
+            elif result.t - self._last_mark_t >= SAME_MARK_S:
                 events.append(result)
                 self._last_mark_t = result.detected_t
         return events

@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass
 
-from device_runtime.bundle import Bundle
-from device_runtime.detector import Detector, load_detector
+from device_runtime.detection.detector import Detector, load_detector
 from device_runtime.dsp.chain import Chain, ChainOutput
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.dsp.montage import Montage
 from device_runtime.dsp.quality import ElectrodeSignal
 from device_runtime.dsp.windows import SignalWindow, WindowCutter
-from device_runtime.engines import Engine
 from device_runtime.events import Fault, Seizure
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.inference.bundle import Bundle
+from device_runtime.inference.engines import Engine
+from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.stream import Block, StreamInfo
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScoredWindow:
     """A window, and its probability of being preictal if it is usable and there is a model."""
 
     window: SignalWindow
@@ -53,17 +53,17 @@ class Pipeline:
         """Each channel's present signal."""
         return self._chain.electrodes
 
-    def push(self, block: Block) -> list[Verdict | Fault | Seizure]:
+    def push(self, block: Block) -> list[ScoredWindow | Fault | Seizure]:
         """What this block completes, in the order of the stream."""
         return self._classify(self._chain.push(self._montage.apply(block)))
 
-    def finish(self) -> list[Verdict | Fault | Seizure]:
+    def finish(self) -> list[ScoredWindow | Fault | Seizure]:
         """What the look-ahead still holds."""
         return self._classify(self._chain.finish())
 
-    def _classify(self, output: ChainOutput) -> list[Verdict | Fault | Seizure]:
-        results: list[Verdict | Fault | Seizure] = [
-            Verdict(window, self._predict(window)) for window in self._cutter.push(output)
+    def _classify(self, output: ChainOutput) -> list[ScoredWindow | Fault | Seizure]:
+        results: list[ScoredWindow | Fault | Seizure] = [
+            ScoredWindow(window, self._predict(window)) for window in self._cutter.push(output)
         ]
         if self._detector:
             results += self._detector.push(output)
@@ -78,7 +78,7 @@ class Pipeline:
         return self._predictor.predict(window.samples_uv)
 
 
-def _known_at(result: Verdict | Fault | Seizure) -> float:
-    if isinstance(result, Verdict):
+def _known_at(result: ScoredWindow | Fault | Seizure) -> float:
+    if isinstance(result, ScoredWindow):
         return result.window.t
     return result.detected_t if isinstance(result, Seizure) else result.t

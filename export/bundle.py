@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from device_runtime.bundle import Bundle, Evidence, load_bundle
 from device_runtime.dsp.denoiser import DenoiserModel, load_denoiser
-from device_runtime.engines import ENGINES, Network, choose_engine
 from device_runtime.errors import BundleError, InputError
 from device_runtime.frontends import front_end
-from device_runtime.predictor import PredictorModel
+from device_runtime.inference.bundle import Bundle, Evidence, load_bundle
+from device_runtime.inference.engines import ENGINES, Network, choose_engine
+from device_runtime.prediction.predictor import PredictorModel
 from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor
 from export.replay import Shift, replay
 from training.evaluation import Gate
 from training.models import create_model
-from training.prediction.fitted import load_fold, training_set
-from training.prediction.held_out import rows_of
-from training.prediction.patient import Patient, reopen_patient
-from training.prediction.plan import Plan
+from training.prediction.data.patient import Patient, reopen_patient
+from training.prediction.data.plan import Plan
+from training.prediction.fit.ensemble import load_fold, training_set
+from training.prediction.fit.held_out import rows_of
 from training.prediction.train import CACHE_FOLDER
 from training.runs import DENOISER_FILE, Exported, Run
 

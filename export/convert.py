@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from device_runtime.engines import ENGINES, PRECISIONS
-from device_runtime.native_output import muted
+from device_runtime.inference.engines import ENGINES, PRECISIONS
+from device_runtime.inference.native_output import muted
 from device_runtime.stream import Samples
 
 _OPSET = 17  # JetPack 6's ONNX Runtime and TensorRT read it.

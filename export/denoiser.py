@@ -10,8 +10,8 @@ import torch
 
 from device_runtime.dsp.denoiser import Denoiser
 from device_runtime.dsp.denoiser_model import DenoiserModel, Waveform
-from device_runtime.engines import ENGINES, PRECISIONS, Engine, Network
 from device_runtime.errors import EngineError
+from device_runtime.inference.engines import ENGINES, PRECISIONS, Engine, Network
 from device_runtime.stream import RATE_HZ, Samples
 from export.convert import convert
 from training.denoising.examples import Examples

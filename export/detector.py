@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from device_runtime.detector import DetectorModel, pool
-from device_runtime.engines import ENGINES, PRECISIONS, Engine, Network
+from device_runtime.detection.detector import DetectorModel, pool
 from device_runtime.errors import EngineError
+from device_runtime.inference.engines import ENGINES, PRECISIONS, Engine, Network
 from device_runtime.stream import Samples
 from export.convert import convert
 from training.detection.protocol import TrainedDetector

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from torch import nn
 
-from device_runtime.engines import Engine, Network
 from device_runtime.errors import EngineError
-from device_runtime.predictor import probability, probe, vote
+from device_runtime.inference.engines import Engine, Network
+from device_runtime.prediction.predictor import probability, probe, vote
 from device_runtime.stream import Samples
 from export.convert import convert
 from export.recurrent import with_fused_lstms
-from training.prediction.fitted import Fitted, threads_for
-from training.prediction.fitting import predict_logits
-from training.prediction.training_set import TrainingSet
-from training.prediction.windows import Rows, spread_over
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.data.windows import Rows, spread_over
+from training.prediction.fit.descent import predict_logits
+from training.prediction.fit.ensemble import Fitted, threads_for
 
 MIN_AGREEMENT = 0.99
 MAX_FLOAT_ERROR = 1e-3

@@ -8,10 +8,10 @@ import numpy as np
 from tqdm import tqdm
 
 from device_runtime.advisor import Advisor
-from device_runtime.bundle import Bundle
-from device_runtime.engines import Engine, choose_engine
 from device_runtime.errors import EngineError
 from device_runtime.events import Alarm, Event, Fault, FaultCode, Window
+from device_runtime.inference.bundle import Bundle
+from device_runtime.inference.engines import Engine, choose_engine
 from device_runtime.stream import Block, Source
 from training.runs import Trace
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from device_runtime.bundle import Bundle
-from device_runtime.engines import Engine
+from device_runtime.inference.bundle import Bundle
+from device_runtime.inference.engines import Engine
 from device_runtime.stream import Source
 from export.replay import Shift, replay
 from training.evaluation import Score

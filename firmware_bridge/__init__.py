@@ -1,6 +1,6 @@
 """Amplifiers in; BLE, serial and local links out."""
 
 from firmware_bridge.bridge import Bridge
-from firmware_bridge.heard import Acknowledged, Muted, PhoneTime, Reported
+from firmware_bridge.delivery.heard import Acknowledged, Muted, PhoneTime, Reported
 
 __all__ = ["Acknowledged", "Bridge", "Muted", "PhoneTime", "Reported"]

@@ -7,11 +7,11 @@ from typing import Any
 
 from device_runtime.errors import InputError
 from device_runtime.events import Event, Fault, FaultCode
-from firmware_bridge.heard import Heard
-from firmware_bridge.hub import Hub
+from firmware_bridge.delivery.heard import Heard
+from firmware_bridge.delivery.hub import Hub
 from firmware_bridge.links.link import Link
 from firmware_bridge.links.spec import LinkSpec, parse_link
-from firmware_bridge.protocol import MODELS
+from firmware_bridge.wire.protocol import MODELS
 
 PAIRING_S = 120
 MAX_PAIRING_S = 600
@@ -148,17 +148,17 @@ class Bridge:
 def _create(spec: LinkSpec, hub: Hub) -> Link:
     match spec.kind:
         case "ble":
-            from firmware_bridge.ble.peripheral import BleLink
+            from firmware_bridge.links.ble.peripheral import BleLink
 
             return BleLink(spec, hub)
         case "serial":
-            from firmware_bridge.links.serial_link import SerialLink
+            from firmware_bridge.links.serial.device import SerialLink
 
             return SerialLink(spec, hub)
         case "command":
-            from firmware_bridge.links.command_link import CommandLink
+            from firmware_bridge.links.command import CommandLink
 
             return CommandLink(spec, hub)
-    from firmware_bridge.links.gpio_link import GpioLink
+    from firmware_bridge.links.gpio import GpioLink
 
     return GpioLink(spec, hub)

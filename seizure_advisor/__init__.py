@@ -1,3 +1,3 @@
-"""The command and the service loop: wiring only."""
+"""What a person touches: the commands, the service, its set-up and the console."""
 
 __version__ = "0.1.0"

@@ -1,4 +1,4 @@
-"""The device's settings, from one TOML file and from flags. docs/configuration.md lists them."""
+"""The device's settings, from one TOML file and from flags: docs/reference/configuration.md."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from device_runtime.engines import ENGINES, PRECISIONS
 from device_runtime.errors import InputError
+from device_runtime.inference.engines import ENGINES, PRECISIONS
 
 DEFAULT_PATH = Path("/etc/seizure-advisor.toml")
 DEMO = "demo"
@@ -98,7 +98,7 @@ def _is_amplifier(source: str) -> bool:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    from device_runtime.recordings.text import decode_text
+    from device_runtime.recordings.tables.text import decode_text
 
     if sys.version_info >= (3, 11):
         import tomllib

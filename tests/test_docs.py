@@ -10,7 +10,7 @@ import device_runtime
 from seizure_advisor.cli import COMMANDS, main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
@@ -30,7 +30,9 @@ def test_the_examples_of_the_readme_and_the_api_page_run(tmp_path):
     )
     assert "ALARM" in output("bash", "-ec", commands)
     assert "Alarm(" in output(sys.executable, "-c", *blocks("README.md", "python"))
-    assert "Alarm(" in output(sys.executable, "-c", "\n".join(blocks("docs/api.md", "python")))
+    assert "Alarm(" in output(
+        sys.executable, "-c", "\n".join(blocks("docs/reference/api.md", "python"))
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -45,7 +47,7 @@ def test_every_link_leads_somewhere(page):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_is_listed_and_has_the_flags_that_the_manual_gives_it(command, capsys):
-    assert f"`{command}`" in (ROOT / "docs/commands.md").read_text()
+    assert f"`{command}`" in (ROOT / "docs/reference/commands.md").read_text()
 
     def offered(*words):
         with pytest.raises(SystemExit):
@@ -64,13 +66,13 @@ def test_every_command_is_listed_and_has_the_flags_that_the_manual_gives_it(comm
 
 def test_every_guard_names_a_test_that_exists():
     source = "".join(path.read_text() for path in ROOT.glob("tests/**/test_*.py"))
-    named = re.findall(r"`(test_\w+)`", (ROOT / "docs/safety.md").read_text())
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs/reference/safety.md").read_text())
     assert named
     assert [name for name in named if f"def {name}(" not in source] == []
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs/api.md").read_text()
+    manual = (ROOT / "docs/reference/api.md").read_text()
     for name in device_runtime.__all__:
         assert getattr(device_runtime, name)
         assert f"`{name}" in manual

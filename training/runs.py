@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.errors import InputError
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.stream import Samples
 from training.evaluation import Gate, Score, Verdict, score_windows
 from training.prediction.settings import MIN_SEIZURES, Settings
-from training.records import load_arrays, read_record, refusing_damage, save_arrays, write_record
+from training.run_files import load_arrays, read_record, refusing_damage, save_arrays, write_record
 
 RUN_FILE = "run.json"
 STARTED_FILE = "started.json"

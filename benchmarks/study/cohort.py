@@ -9,8 +9,8 @@ from pathlib import Path
 
 from benchmarks.study.job import BUNDLE_FILE, Job, Outcome, run_job
 from benchmarks.window_cost import WindowCost, measure_window_cost
-from device_runtime.engines import choose_engine
 from device_runtime.errors import AdvisorError, InputError
+from device_runtime.inference.engines import choose_engine
 
 _CONNECT_S = 10
 _log = logging.getLogger(__name__)

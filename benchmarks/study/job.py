@@ -9,14 +9,14 @@ from pathlib import Path
 
 from benchmarks.study.grid import Method
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.engines import ENGINES
 from device_runtime.errors import AdvisorError
+from device_runtime.inference.engines import ENGINES
 from device_runtime.recordings import ReadOptions
 from export.bundle import export_run
 from training.evaluation import Gate, Score
 from training.models import create_model
-from training.prediction.patient import Patient, open_patient
-from training.prediction.plan import plan_seizures
+from training.prediction.data.patient import Patient, open_patient
+from training.prediction.data.plan import plan_seizures
 from training.prediction.settings import Settings
 from training.prediction.train import CACHE_FOLDER, train
 from training.runs import RUN_FILE

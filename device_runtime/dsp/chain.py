@@ -11,9 +11,9 @@ from device_runtime.dsp.denoiser import Denoiser, DenoiserModel
 from device_runtime.dsp.iir import IirFilter
 from device_runtime.dsp.quality import BadSecond, ElectrodeSignal, QualityMonitor
 from device_runtime.dsp.resample import Resampler
-from device_runtime.engines import Engine, choose_engine
 from device_runtime.errors import InputError
 from device_runtime.events import Fault, FaultCode
+from device_runtime.inference.engines import Engine, choose_engine
 from device_runtime.stream import (
     MAX_CHANNELS,
     MAX_RATE_HZ,

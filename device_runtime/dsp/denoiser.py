@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from device_runtime.dsp.denoiser_model import DenoiserModel, Masking, Waveform, load_denoiser
-from device_runtime.engines import Engine
 from device_runtime.errors import BundleError
+from device_runtime.inference.engines import Engine
 from device_runtime.stream import RATE_HZ, Samples
 
 __all__ = ["Denoiser", "DenoiserModel", "load_denoiser"]

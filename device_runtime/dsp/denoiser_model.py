@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from device_runtime.archive import Archive, network_files, read_archive
-from device_runtime.engines import Network
 from device_runtime.errors import BundleError
+from device_runtime.inference.archive import Archive, network_files, read_archive
+from device_runtime.inference.engines import Network
 from device_runtime.stream import RATE_HZ, Samples
 
 FORMAT_VERSION = 1

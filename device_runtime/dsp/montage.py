@@ -5,7 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from device_runtime.electrodes import EAR_REFERENCES, canonical_name, electrodes_of, is_unlabelled
+from device_runtime.dsp.electrodes import (
+    EAR_REFERENCES,
+    canonical_name,
+    electrodes_of,
+    is_unlabelled,
+)
 from device_runtime.errors import InputError
 from device_runtime.stream import Block, Samples, StreamInfo
 

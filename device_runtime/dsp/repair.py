@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from device_runtime.electrodes import position
+from device_runtime.dsp.electrodes import position
 from device_runtime.stream import Samples
 
 _UNPLACED = (0.0, 10.0)  # Far from the head, and so about as far from every electrode.

@@ -10,7 +10,7 @@ from device_runtime.dsp.chain import ChainOutput, run_chain
 from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.dsp.quality import BadSecond, Defect
 from device_runtime.dsp.repair import repair
-from device_runtime.engines import Engine
+from device_runtime.inference.engines import Engine
 from device_runtime.stream import RATE_HZ, Block, Samples, Source
 
 MARGIN_S = 10

@@ -1,12 +1,12 @@
-"""Recordings and patient folders in, EDF+ out. See docs/input-formats.md."""
+"""Recordings and patient folders in, EDF+ out. See docs/reference/input-formats.md."""
 
-from device_runtime.recordings.cleaned_copy import write_cleaned_copy
-from device_runtime.recordings.edf_writer import EdfSignal, EdfWriter
-from device_runtime.recordings.events_file import events_path, write_events
-from device_runtime.recordings.model import Annotation, Gap, Seizure, lead_seizures
+from device_runtime.recordings.edf.cleaned_copy import write_cleaned_copy
+from device_runtime.recordings.edf.writer import EdfSignal, EdfWriter
+from device_runtime.recordings.model import Annotation, Gap, SeizureSpan, lead_seizures
 from device_runtime.recordings.opening import open_recording
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.recording import Recording
+from device_runtime.recordings.seizures.events_file import events_path, write_events
 
 __all__ = [
     "Annotation",
@@ -15,7 +15,7 @@ __all__ = [
     "Gap",
     "ReadOptions",
     "Recording",
-    "Seizure",
+    "SeizureSpan",
     "events_path",
     "lead_seizures",
     "open_recording",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from device_runtime.electrodes import canonical_name, electrodes_of
+from device_runtime.dsp.electrodes import canonical_name, electrodes_of
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.model import Channel, IgnoredChannel
 from device_runtime.recordings.units import is_blank, microvolts_per

@@ -25,7 +25,7 @@ class _Span:
 
 
 @dataclass(frozen=True)
-class Seizure(_Span):
+class SeizureSpan(_Span):
     """In seconds since the stream began. A duration of 0 means that it is not known."""
 
 
@@ -60,7 +60,7 @@ class IgnoredChannel:
 
 
 @dataclass(frozen=True)
-class Run:
+class Stretch:
     """Samples ``start`` to ``end`` of a stream, recorded without a gap."""
 
     start: int
@@ -78,7 +78,7 @@ class SignalFile(Protocol):
     info: StreamInfo
     channels: Sequence[Channel]
     ignored: Sequence[IgnoredChannel]
-    runs: Sequence[Run]
+    runs: Sequence[Stretch]
     notes: list[str]
 
     def blocks(self) -> Iterator[Block]:
@@ -104,7 +104,7 @@ class Part:
         return self.start_s + self.file.runs[-1].end / self.file.info.rate_hz
 
 
-def lead_seizures(seizures: Sequence[Seizure], spacing_s: float) -> list[Seizure]:
+def lead_seizures(seizures: Sequence[SeizureSpan], spacing_s: float) -> list[SeizureSpan]:
     """The first seizure, and each that starts ``spacing_s`` or more after all before it ended."""
     leads = []
     quiet_since_s = float("-inf")

@@ -4,8 +4,8 @@ from functools import partial
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.edf import EdfFile
-from device_runtime.recordings.edf_header import BYTES_PER_PART, looks_like_edf
+from device_runtime.recordings.edf.header import BYTES_PER_PART, looks_like_edf
+from device_runtime.recordings.edf.reader import EdfFile
 from device_runtime.recordings.folder import EDF_SUFFIXES, survey
 from device_runtime.recordings.model import EmptyRecordingError, SignalFile
 from device_runtime.recordings.options import ReadOptions
@@ -14,7 +14,7 @@ from device_runtime.recordings.probe import check_units
 from device_runtime.recordings.recording import Recording
 from device_runtime.recordings.seizures.lists import is_seizure_list, recording_key
 from device_runtime.recordings.seizures.placing import find_seizures
-from device_runtime.recordings.table import TableFile
+from device_runtime.recordings.tables.reader import TableFile
 
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:

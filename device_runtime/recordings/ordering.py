@@ -6,11 +6,11 @@ from itertools import pairwise
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import clock
 from device_runtime.recordings.limits import MAX_SPAN_S
 from device_runtime.recordings.model import Part, SignalFile
 from device_runtime.recordings.options import ReadOptions
-from device_runtime.recordings.text import read_lines, split_cells
+from device_runtime.recordings.tables import dates
+from device_runtime.recordings.tables.text import read_lines, split_cells
 
 OVERLAP_S = 2.0
 """Headers give whole seconds, so files may overlap by this much. The later one is trimmed."""
@@ -78,7 +78,7 @@ def _by_time(
         )
     placed: list[tuple[datetime, SignalFile]] = []
     for file, start in dated:
-        found = clock.readings(start, zone)
+        found = dates.readings(start, zone)
         if len(found) > 1 and placed:
             # In the hour that autumn repeats, a file follows the one that is named before it.
             free = placed[-1][0] + timedelta(seconds=_length_s(placed[-1][1]) - OVERLAP_S)
@@ -111,17 +111,17 @@ def _by_time(
 def _clock_change(first: datetime, from_s: float, to_s: float) -> date | None:
     if first.tzinfo is not None or to_s > MAX_SPAN_S:
         return None
-    return clock.clocks_may_change(
+    return dates.clocks_may_change(
         first + timedelta(seconds=from_s), first + timedelta(seconds=to_s)
     )
 
 
 def _by_name(files: Sequence[SignalFile], starts: Sequence[datetime | None]) -> list[Part]:
-    times_s = [clock.time_of_day_s(start) if start else 0.0 for start in starts]
+    times_s = [dates.time_of_day_s(start) if start else 0.0 for start in starts]
     parts = [Part(files[0], 0.0, starts[0])]
     for file, time_s in zip(files[1:], times_s[1:], strict=True):
         free_s = max(parts[-1].end_s - OVERLAP_S, parts[-1].start_s + 1e-3)
-        start_s = free_s + (time_s - times_s[0] - free_s) % clock.DAY_S
+        start_s = free_s + (time_s - times_s[0] - free_s) % dates.DAY_S
         parts.append(Part(file, round(start_s, 6), None))
     return parts
 
@@ -138,10 +138,10 @@ def _read_scans(path: Path, options: ReadOptions) -> list[tuple[Path, datetime]]
         row = dict(zip(map(str.lower, rows[0]), cells, strict=False))
         if row.get("filename") and row.get("acq_time", "").lower() not in ("", "n/a"):
             try:
-                day, time_text = clock.split_date(row["acq_time"], options.date_order)
+                day, time_text = dates.split_date(row["acq_time"], options.date_order)
                 if day is None:
                     raise ValueError("acq_time has no date; write it like 2025-03-31T21:05:30")
-                found.append((path.parent / row["filename"], clock.combine(day, time_text)))
+                found.append((path.parent / row["filename"], dates.combine(day, time_text)))
             except ValueError as error:
                 raise RecordingError(f"{path}, line {number}: {error}") from None
     return found

@@ -13,7 +13,7 @@ import numpy as np
 
 from device_runtime.dsp.montage import Montage, can_derive
 from device_runtime.errors import InputError, RecordingError
-from device_runtime.recordings.model import Gap, Part, Run, Seizure
+from device_runtime.recordings.model import Gap, Part, SeizureSpan, Stretch
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.probe import detect_mains
 from device_runtime.recordings.rates import Tap, resampled
@@ -38,7 +38,7 @@ class Recording:
         path: Path,
         parts: Sequence[Part],
         options: ReadOptions,
-        find_seizures: Callable[["Recording"], list[Seizure]],
+        find_seizures: Callable[["Recording"], list[SeizureSpan]],
     ) -> None:
         self.path = path
         self.parts = tuple(parts)
@@ -60,7 +60,7 @@ class Recording:
             infos[0].rails_uv if len({info.rails_uv for info in infos}) == 1 else None,
             parts[0].start,
         )
-        self.runs: list[Run] = []
+        self.runs: list[Stretch] = []
         for run in (self.place(part, run) for part, _ in self.streamed for run in part.file.runs):
             if self.runs and run.start <= self.runs[-1].end:
                 self.runs[-1] = replace(self.runs[-1], end=max(run.end, self.runs[-1].end))
@@ -84,12 +84,12 @@ class Recording:
         rate_hz = self.info.rate_hz
         return [
             Gap(before.end / rate_hz, (after.start - before.end) / rate_hz)
-            for before, after in pairwise([Run(0, 0), *self.runs])
+            for before, after in pairwise([Stretch(0, 0), *self.runs])
             if after.start > before.end
         ]
 
     @cached_property
-    def seizures(self) -> list[Seizure]:
+    def seizures(self) -> list[SeizureSpan]:
         """In order. They are read on first use, which raises if their times cannot be trusted."""
         try:
             return self._find_seizures(self)
@@ -107,11 +107,11 @@ class Recording:
                     position = block.end
                     yield block
 
-    def place(self, part: Part, run: Run) -> Run:
+    def place(self, part: Part, run: Stretch) -> Stretch:
         """Where a run of a file's samples lies in the stream."""
         ratio = self.info.rate_hz / part.file.info.rate_hz
         first = round(part.start_s * self.info.rate_hz)
-        return Run(first + round(run.start * ratio), first + round(run.end * ratio))
+        return Stretch(first + round(run.start * ratio), first + round(run.end * ratio))
 
     def is_recorded(self, time_s: float) -> bool:
         """Whether there are samples at this time."""

@@ -7,8 +7,8 @@ import stat
 from dataclasses import dataclass
 from pathlib import Path
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
+from device_runtime.storage.atomic import atomic_path
 
 _DISK_TROUBLE = (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO)
 

@@ -19,7 +19,7 @@ from device_runtime.state.clock import Anchor, ClockMap
 from device_runtime.state.diary import POSSIBLE, DiaryEntry
 from device_runtime.state.folder import StateFolder, create_private
 
-Entry = dict[str, Any]
+JournalEntry = dict[str, Any]
 """One line of the journal: ``type``, ``t``, and the keys of that type."""
 
 FORMAT_VERSION = 1
@@ -100,7 +100,7 @@ class Journal:
         if checkpoint is not None:
             self._stored_bridge = checkpoint.bridge
 
-    def entries(self, types: Collection[str] | None = None) -> Iterator[Entry]:
+    def entries(self, types: Collection[str] | None = None) -> Iterator[JournalEntry]:
         """The entries of these types, or of all, in the order of their writing."""
         names = tuple(types or ())
         condition = f"AND type IN ({','.join('?' * len(names))})" if names else ""
@@ -126,7 +126,7 @@ class Journal:
                 return
             seq = rows[-1][0]
 
-    def latest(self, kind: str, count: int = 1) -> list[Entry]:
+    def latest(self, kind: str, count: int = 1) -> list[JournalEntry]:
         """The last ``count`` entries of one type, oldest first."""
         indexed = "" if kind == "window" else "AND type != 'window'"
         query = f"SELECT t, fields FROM events WHERE type = ? {indexed} ORDER BY seq DESC LIMIT ?"

@@ -10,10 +10,10 @@ from pathlib import Path
 from device_runtime.errors import InputError
 from device_runtime.events import FaultCode
 from device_runtime.state.checkpoint import Checkpoint
-from device_runtime.state.eeg_files import list_eeg, recorded_s, repair
+from device_runtime.state.eeg.files import list_eeg, recorded_s, repair
+from device_runtime.state.eeg.quota import files_to_remove
+from device_runtime.state.eeg.recorder import Recorder
 from device_runtime.state.folder import StateFolder
-from device_runtime.state.quota import files_to_remove
-from device_runtime.state.recorder import Recorder
 from device_runtime.state.tolerant_journal import RETRY_S, TolerantJournal
 from device_runtime.stream import Block, StreamInfo
 

@@ -13,7 +13,12 @@ from device_runtime.state.checkpoint import Checkpoint, parse_checkpoint
 from device_runtime.state.clock import Anchor
 from device_runtime.state.diary import DiaryEntry
 from device_runtime.state.folder import StateFolder, sync_folder, write_private
-from device_runtime.state.journal import Entry, Journal, JournalDamagedError, JournalDiskError
+from device_runtime.state.journal import (
+    Journal,
+    JournalDamagedError,
+    JournalDiskError,
+    JournalEntry,
+)
 
 RETRY_S = 30.0
 """Stream time between attempts on a disk that has failed. An alarm always makes an attempt."""
@@ -42,14 +47,16 @@ class TolerantJournal:
         self._folder = folder
         self._journal: Journal | None = None
         self._order = itertools.count()
-        self._routine: deque[tuple[int, Entry]] = deque(maxlen=_BACKLOG_ENTRIES)
-        self._notable: deque[tuple[int, Entry]] = deque(maxlen=_BACKLOG_ENTRIES)
+        self._routine: deque[tuple[int, JournalEntry]] = deque(maxlen=_BACKLOG_ENTRIES)
+        self._notable: deque[tuple[int, JournalEntry]] = deque(maxlen=_BACKLOG_ENTRIES)
         self._retry_t = 0.0
         self.unseen = False
         self.restored = self._restore()
         self.unseen = self.restored is None and self.disk_trouble is not None
 
-    def append(self, entries: Sequence[Entry], checkpoint: Checkpoint, *, durable: bool) -> None:
+    def append(
+        self, entries: Sequence[JournalEntry], checkpoint: Checkpoint, *, durable: bool
+    ) -> None:
         """Store the entries behind any that were held back."""
         for entry in entries:
             backlog = self._routine if entry["type"] in _ROUTINE else self._notable
@@ -84,7 +91,7 @@ class TolerantJournal:
     def last_alarm_id(self) -> int:
         return self._read(Journal.last_alarm_id) or 0
 
-    def last_start(self) -> Entry | None:
+    def last_start(self) -> JournalEntry | None:
         return next(iter(self._read(lambda journal: journal.latest("start")) or ()), None)
 
     def anchors(self, count: int) -> list[Anchor]:
@@ -169,7 +176,7 @@ class TolerantJournal:
 def _salvage(damaged: Path, fresh: Journal) -> int:
     """Carry over the diary, which nobody could write again, and the clock that dates it."""
     diary: list[DiaryEntry] = []
-    clock: list[Entry] = []
+    clock: list[JournalEntry] = []
     if damaged.exists() and damaged.stat().st_size:
         with suppress(AdvisorError), Journal(damaged, "read") as journal:
             with suppress(AdvisorError):

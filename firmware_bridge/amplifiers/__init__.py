@@ -1,4 +1,4 @@
-"""Live sources of EEG. See docs/amplifiers.md."""
+"""Live sources of EEG. See docs/reference/amplifiers.md."""
 
 from collections.abc import Sequence
 

@@ -9,7 +9,7 @@ from typing import Protocol
 from device_runtime.dsp.montage import Montage
 from device_runtime.errors import InputError
 from device_runtime.stream import Block, StreamInfo
-from firmware_bridge.amplifiers.timeline import SILENCE_S, Piece, Timeline
+from firmware_bridge.amplifiers.placement import SILENCE_S, Piece, SamplePlacer
 
 POLL_S = 0.25
 """A Cyton fills half of the kernel's 4 kB terminal buffer in this time."""
@@ -26,7 +26,7 @@ class Driver(Protocol):
     """One kind of amplifier. `Amplifier` never calls two of its methods at once.
 
     Attributes:
-        wrap: See `Timeline`.
+        wrap: See `SamplePlacer`.
     """
 
     wrap: int | None
@@ -82,7 +82,7 @@ class Amplifier:
         self._report(problem)
         self._connected = problem is None
         self._tried_s = monotonic()
-        self._timeline = Timeline(len(info.channels), info.rate_hz, self._tried_s, driver.wrap)
+        self._timeline = SamplePlacer(len(info.channels), info.rate_hz, self._tried_s, driver.wrap)
 
     def __enter__(self) -> "Amplifier":
         return self

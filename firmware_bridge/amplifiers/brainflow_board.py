@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from device_runtime.dsp.electrodes import canonical_name, input_names
 from device_runtime.dsp.montage import can_derive
-from device_runtime.electrodes import canonical_name, input_names
 from device_runtime.errors import InputError, MissingExtraError
 from device_runtime.stream import StreamInfo
 from firmware_bridge.amplifiers.amplifier import AmplifierError
 from firmware_bridge.amplifiers.cyton_frames import COUNTER_WRAP, FULL_SCALE_UV
-from firmware_bridge.amplifiers.timeline import Piece, split_at_losses
+from firmware_bridge.amplifiers.placement import Piece, split_at_losses
 
 _BUFFER_S = 60
 # How far the packet counter moves with each sample. Other boards count in ways of their own,

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import serial
 
-from device_runtime.electrodes import input_names
+from device_runtime.dsp.electrodes import input_names
 from device_runtime.stream import StreamInfo
 from firmware_bridge.amplifiers.amplifier import AmplifierError
 from firmware_bridge.amplifiers.cyton_frames import (
@@ -19,7 +19,7 @@ from firmware_bridge.amplifiers.cyton_frames import (
     INPUTS,
     FrameParser,
 )
-from firmware_bridge.amplifiers.timeline import Piece
+from firmware_bridge.amplifiers.placement import Piece
 
 try:
     from termios import error as _terminal_error

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.stream import Samples
-from firmware_bridge.amplifiers.timeline import Piece, split_at_losses
+from firmware_bridge.amplifiers.placement import Piece, split_at_losses
 
 FRAME_BYTES = 33
 FRAMES_PER_S = 250

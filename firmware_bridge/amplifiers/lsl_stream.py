@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from device_runtime.dsp.electrodes import input_names
 from device_runtime.dsp.montage import Montage
-from device_runtime.electrodes import input_names
 from device_runtime.errors import InputError, MissingExtraError
 from device_runtime.recordings.channels import Candidate, choose_eeg
 from device_runtime.recordings.units import microvolts_per
 from device_runtime.stream import Block, StreamInfo
 from firmware_bridge.amplifiers.amplifier import AmplifierError
-from firmware_bridge.amplifiers.timeline import Piece, split_at_losses
+from firmware_bridge.amplifiers.placement import Piece, split_at_losses
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_api.cfg")
 

@@ -5,7 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 
 from device_runtime.events import FaultCode
-from firmware_bridge.hub import Feed, Hub
+from firmware_bridge.delivery.hub import Feed, Hub
 from firmware_bridge.links.spec import LinkSpec
 
 RETRY_S = 1.0

@@ -7,8 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib import resources
 from pathlib import Path, PurePath
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
+from device_runtime.storage.atomic import atomic_path
 
 _WORKER = "service-worker.js"
 _CACHE_PREFIX = b"seizure-advisor"

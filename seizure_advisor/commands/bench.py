@@ -5,9 +5,9 @@ import json
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import bench, results
-from device_runtime.atomic import atomic_path
+from benchmarks.device import bench, results
 from device_runtime.errors import InputError
+from device_runtime.storage.atomic import atomic_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

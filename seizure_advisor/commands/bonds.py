@@ -4,8 +4,8 @@ import argparse
 import json
 from dataclasses import asdict
 
-from firmware_bridge.ble import list_bonds, remove_bonds
-from seizure_advisor.wording import printable
+from firmware_bridge.links.ble import list_bonds, remove_bonds
+from seizure_advisor.display.wording import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from device_runtime.dsp.chain import run_chain
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.engines import ENGINES, PRECISIONS, choose_engine
+from device_runtime.inference.engines import ENGINES, PRECISIONS, choose_engine
 from device_runtime.recordings import open_recording, write_cleaned_copy
 from device_runtime.stream import RATE_HZ, Block
-from seizure_advisor import reading_options
+from seizure_advisor.commands.options import reading as reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

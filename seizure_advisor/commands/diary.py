@@ -9,12 +9,12 @@ from pathlib import Path
 from device_runtime.errors import InputError
 from device_runtime.state.clock import ClockMap, SystemClock, downtime
 from device_runtime.state.diary import CONFIRMED, REJECTED, STATUSES, DiaryEntry
-from device_runtime.state.eeg_files import list_eeg
+from device_runtime.state.eeg.files import list_eeg
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import Journal, open_journal
-from seizure_advisor import state_option
-from seizure_advisor.moments import clock_text, stream_time
-from seizure_advisor.wording import printable, span
+from seizure_advisor.commands.options import state as state_option
+from seizure_advisor.display.moments import clock_text, stream_time
+from seizure_advisor.display.wording import printable, span
 
 _LONGEST_S = 86_400
 _LONGEST_PLOT_S = 600
@@ -106,7 +106,7 @@ def _edited(entry: DiaryEntry, journal: Journal, args: argparse.Namespace) -> Di
 
 
 def _plot(entry: DiaryEntry, journal: Journal, args: argparse.Namespace) -> int:
-    from seizure_advisor.eeg_plot import plot_entry
+    from seizure_advisor.display.eeg_plot import plot_entry
 
     out = args.out or Path(f"seizure-{entry.id}.png")
     start = (journal.latest("start") or [{}])[0]

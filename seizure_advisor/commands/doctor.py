@@ -5,11 +5,11 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from device_runtime.engines import ENGINES
-from seizure_advisor.checks import run_checks
+from device_runtime.inference.engines import ENGINES
 from seizure_advisor.commands.run import with_flags
 from seizure_advisor.config import DEFAULT_PATH, Config, load_config
-from seizure_advisor.wording import printable
+from seizure_advisor.display.wording import printable
+from seizure_advisor.setup.checks import run_checks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

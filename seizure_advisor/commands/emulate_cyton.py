@@ -7,7 +7,7 @@ import signal
 import sys
 from pathlib import Path
 
-from seizure_advisor import reading_options
+from seizure_advisor.commands.options import reading as reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

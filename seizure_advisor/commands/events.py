@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from device_runtime.errors import InputError
-from device_runtime.state.journal import Entry, Journal, open_journal
-from seizure_advisor import state_option
-from seizure_advisor.moments import clock_text, stream_time
-from seizure_advisor.wording import describe, elapsed
+from device_runtime.state.journal import Journal, JournalEntry, open_journal
+from seizure_advisor.commands.options import state as state_option
+from seizure_advisor.display.moments import clock_text, stream_time
+from seizure_advisor.display.wording import describe, elapsed
 
 TYPES = (
     *("window", "alarm", "fault", "seizure", "acknowledged", "muted", "reported", "diary"),
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _selected(
     journal: Journal, types: Iterable[str] | None, since: str | None, until: str | None
-) -> Iterator[Entry]:
+) -> Iterator[JournalEntry]:
     clock = journal.clock()
     first_t = stream_time(since, clock, nearest=True) if since else float("-inf")
     last_t = stream_time(until, clock, nearest=True) if until else float("inf")
@@ -69,7 +69,7 @@ def _selected(
     )
 
 
-def _write_csv(entries: Iterable[Entry]) -> None:
+def _write_csv(entries: Iterable[JournalEntry]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(_COLUMNS)
     for entry in entries:

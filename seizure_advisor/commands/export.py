@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from device_runtime.engines import ENGINES
-from seizure_advisor import training_options
+from device_runtime.inference.engines import ENGINES
+from seizure_advisor.commands.options import training as training_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from device_runtime.bundle import load_bundle
+    from device_runtime.inference.bundle import load_bundle
     from export.bundle import export_run
     from training.evaluation.text import describe
-    from training.prediction.patient import reopen_patient
+    from training.prediction.data.patient import reopen_patient
     from training.runs import load_run
 
     gate, trained = training_options.gate(args), load_run(args.run)

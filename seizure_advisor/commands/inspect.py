@@ -12,8 +12,8 @@ from typing import Any
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions, open_recording
 from device_runtime.recordings.seizures.lists import is_seizure_list, read_list
-from seizure_advisor import reading_options
-from seizure_advisor.wording import counted, elapsed, printable, span
+from seizure_advisor.commands.options import reading as reading_options
+from seizure_advisor.display.wording import counted, elapsed, printable, span
 from training.prediction.settings import Settings
 
 _SHOWN_GAPS = 20
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and (is_bundle or is_list):
         raise InputError("only a recording or a patient folder has a timeline: leave out --plot")
     if is_bundle:
-        from device_runtime.bundle import load_bundle
+        from device_runtime.inference.bundle import load_bundle
 
         facts = {"kind": "bundle", **load_bundle(args.path).describe()}
         lines = _bundle_lines(facts)
@@ -73,9 +73,9 @@ def _recording_facts(path: Path, options: ReadOptions, args: argparse.Namespace)
     if not 0 <= args.spacing_minutes < math.inf:
         raise InputError("--spacing-minutes must be 0 or more")
     if args.plot:
-        from device_runtime.recordings import timeline_plot
+        from seizure_advisor.display import recording_plot
 
-        timeline_plot.check_format(args.plot)
+        recording_plot.check_format(args.plot)
     # The notes are part of the answer here, so they are not logged on the way as well.
     log = logging.getLogger("device_runtime.recordings")
     level = log.level
@@ -91,7 +91,7 @@ def _recording_facts(path: Path, options: ReadOptions, args: argparse.Namespace)
     for note in facts["notes"] if args.json else ():
         log.warning("%s", printable(note))
     if args.plot:
-        timeline_plot.plot_timeline(facts, printable(path.absolute().name), args.plot)
+        recording_plot.plot_timeline(facts, printable(path.absolute().name), args.plot)
     return facts
 
 

@@ -10,10 +10,10 @@ import shlex
 import sys
 from pathlib import Path
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
+from device_runtime.storage.atomic import atomic_path
 from seizure_advisor.config import DEFAULT_PATH, Config, load_config
-from seizure_advisor.unit_file import systemd_creates, unit_text
+from seizure_advisor.setup.unit_file import systemd_creates, unit_text
 
 _DEFAULT_UNIT = Path("/etc/systemd/system/seizure-advisor.service")
 _log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ from typing import Any
 
 from device_runtime.errors import InputError
 from firmware_bridge.links.spec import parse_link
-from firmware_bridge.receiver import Receiver, ShowError
-from seizure_advisor.wording import elapsed, fault_name, span
+from firmware_bridge.wire.receiver import Receiver, ShowError
+from seizure_advisor.display.wording import elapsed, fault_name, span
 
 # Long enough for a lost acknowledgement to be sent again, on a new connection if need be.
 _CONFIRMATION_S = 20
@@ -64,11 +64,11 @@ def run(args: argparse.Namespace) -> int:
     receiver = Receiver(show, acknowledge=args.ack, history=args.history)
     try:
         if spec.kind == "ble":
-            from firmware_bridge.ble import listener
+            from firmware_bridge.links.ble import listener
 
             listener.listen(spec, receiver, done, args.address)
         else:
-            from firmware_bridge.links import serial_listener
+            from firmware_bridge.links.serial import listener as serial_listener
 
             serial_listener.listen(spec, receiver, done)
     except ShowError as error:

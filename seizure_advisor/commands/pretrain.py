@@ -5,7 +5,8 @@ import json
 from pathlib import Path
 
 from device_runtime.errors import InputError
-from seizure_advisor import reading_options, training_options
+from seizure_advisor.commands.options import reading as reading_options
+from seizure_advisor.commands.options import training as training_options
 from training.models import MODELS
 
 
@@ -20,11 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from device_runtime.atomic import atomic_path
     from device_runtime.dsp.denoiser import load_denoiser
-    from training.prediction.encoder import load_encoder
-    from training.prediction.patient import open_patient
-    from training.prediction.pretrain import pretrain
+    from device_runtime.storage.atomic import atomic_path
+    from training.prediction.data.patient import open_patient
+    from training.prediction.fit.encoder import load_encoder
+    from training.prediction.fit.pretrain import pretrain
 
     if args.denoiser and args.no_denoiser:
         raise InputError("--denoiser and --no-denoiser contradict each other: give one")

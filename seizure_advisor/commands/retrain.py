@@ -11,15 +11,17 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from device_runtime.bundle import Bundle, load_bundle
-from device_runtime.engines import ENGINES, choose_engine
 from device_runtime.errors import InputError
+from device_runtime.inference.bundle import Bundle, load_bundle
+from device_runtime.inference.engines import ENGINES, choose_engine
 from device_runtime.state.diary import POSSIBLE
-from device_runtime.state.eeg_files import EegFile, list_eeg
+from device_runtime.state.eeg.files import EegFile, list_eeg
+from device_runtime.state.eeg.playback import RecordedPatient
 from device_runtime.state.folder import StateFolder, write_private
 from device_runtime.state.journal import Journal, open_journal
-from device_runtime.state.recorded_eeg import RecordedPatient
-from seizure_advisor import reading_options, state_option, training_options
+from seizure_advisor.commands.options import reading as reading_options
+from seizure_advisor.commands.options import state as state_option
+from seizure_advisor.commands.options import training as training_options
 from seizure_advisor.config import DEMO
 from training.models import MODELS, create_model
 
@@ -56,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from export.bundle import export_run
     from export.succession import compare, objection
-    from training.prediction.patient import open_patient
+    from training.prediction.data.patient import open_patient
     from training.prediction.train import train
 
     channels = reading_options.channel_list(args.channels) if args.channels else ()

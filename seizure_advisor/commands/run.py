@@ -5,9 +5,9 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from device_runtime.engines import ENGINES, PRECISIONS
 from device_runtime.errors import InputError
-from seizure_advisor import reading_options
+from device_runtime.inference.engines import ENGINES, PRECISIONS
+from seizure_advisor.commands.options import reading as reading_options
 from seizure_advisor.config import Config, checked, load_config
 from seizure_advisor.service.assembly import Requests, serve
 

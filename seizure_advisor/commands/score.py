@@ -8,9 +8,10 @@ from datetime import datetime
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import Seizure, open_recording
+from device_runtime.recordings import SeizureSpan, open_recording
 from device_runtime.stream import MIN_RATE_HZ
-from seizure_advisor import reading_options, training_options
+from seizure_advisor.commands.options import reading as reading_options
+from seizure_advisor.commands.options import training as training_options
 from training.evaluation import Spans
 from training.evaluation.log_score import log_policy, score_log
 from training.evaluation.logs import read_alarms, read_seizures
@@ -81,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _truth(args: argparse.Namespace) -> tuple[list[Seizure], Spans | None, datetime | None]:
+def _truth(args: argparse.Namespace) -> tuple[list[SeizureSpan], Spans | None, datetime | None]:
     """The seizures, the recorded time and the clock's start, as far as they are known."""
     path, options = args.patient, reading_options.read_options(args)
     may_be_list = path.suffix.lower() in _LISTS and not path.is_dir()

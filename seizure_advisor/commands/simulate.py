@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from seizure_advisor.reading_options import channel_list
+from seizure_advisor.commands.options.reading import channel_list
 from training.simulation import patient as defaults
 from training.simulation.folder import write_patient
 from training.simulation.patient import SimulatedPatient

@@ -10,10 +10,10 @@ from typing import Any
 
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
-from seizure_advisor import state_option
-from seizure_advisor.moments import clock_text
+from seizure_advisor.commands.options import state as state_option
+from seizure_advisor.display.moments import clock_text
+from seizure_advisor.display.wording import bar, bundle_state, elapsed, fault_name, printable, span
 from seizure_advisor.service.status_socket import ask_status
-from seizure_advisor.wording import bar, bundle_state, elapsed, fault_name, printable, span
 
 _REFRESH_S = 1.0
 _CLEAR_SCREEN = "\x1b[H\x1b[J"

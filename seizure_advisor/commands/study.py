@@ -5,9 +5,10 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from device_runtime.engines import ENGINES
 from device_runtime.errors import InputError
-from seizure_advisor import reading_options, training_options
+from device_runtime.inference.engines import ENGINES
+from seizure_advisor.commands.options import reading as reading_options
+from seizure_advisor.commands.options import training as training_options
 
 _EEG = {"noisy": [False], "denoised": [True], "both": [False, True]}
 _TRAINING = {"standard": [False], "chronological": [True], "both": [False, True]}
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from benchmarks.study.grid import find_patients, make_grid
     from benchmarks.study.job import Job
     from benchmarks.study.table import describe_study, summarise_study
-    from training.records import write_record
+    from training.run_files import write_record
 
     settings = training_options.settings(args)
     if args.denoiser:  # A worker has another working folder.

@@ -4,7 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from seizure_advisor import reading_options, training_options
+from seizure_advisor.commands.options import reading as reading_options
+from seizure_advisor.commands.options import training as training_options
 from training.models import MODELS
 
 
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from training.prediction.patient import open_patient
+    from training.prediction.data.patient import open_patient
     from training.prediction.summary import describe_run, summarise_run
     from training.prediction.train import train
 

@@ -4,9 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
-from seizure_advisor import reading_options
+from device_runtime.storage.atomic import atomic_path
+from seizure_advisor.commands.options import reading as reading_options
 
 _STEPS = {"compact": 24_000, "published": 10_000}
 _MIXTURES = {"compact": 16_000, "published": 4000}

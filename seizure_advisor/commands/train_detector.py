@@ -8,7 +8,9 @@ from device_runtime.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, help="the public recordings (see docs/detector.md)")
+    parser.add_argument(
+        "data", type=Path, help="the public recordings (see docs/results/detector.md)"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="detector to write")
     parser.add_argument("--denoiser", type=Path, metavar="FILE", help="default: the shipped one")
     parser.add_argument("--steps", type=int, default=3000, metavar="N", help="default: 3000")
@@ -30,8 +32,8 @@ def run(args: argparse.Namespace) -> int:
     if not 0 <= args.seed < 2**32:
         raise InputError(f"--seed must be from 0 to {2**32 - 1}, not {args.seed}")
 
-    from device_runtime.atomic import atomic_path
     from device_runtime.dsp.denoiser import load_denoiser
+    from device_runtime.storage.atomic import atomic_path
     from export.detector import export_detector
     from training.detection.clips import read_clips
     from training.detection.protocol import train_detector

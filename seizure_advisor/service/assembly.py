@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from device_runtime.advisor import Advisor
-from device_runtime.bundle import Bundle, load_bundle
-from device_runtime.engines import choose_engine
 from device_runtime.errors import InputError
+from device_runtime.inference.bundle import Bundle, load_bundle
+from device_runtime.inference.engines import choose_engine
 from device_runtime.recordings import ReadOptions
 from device_runtime.stream import Block
 from seizure_advisor.config import Config
 from seizure_advisor.service.bundles import BundleWatch
-from seizure_advisor.service.loop import Entry, Loop, Memory, model_state
-from seizure_advisor.service.output import JsonLines, Output, Timeline
+from seizure_advisor.service.loop import JournalEntry, Loop, Memory, model_state
+from seizure_advisor.service.output import JsonLines, Narration, Output
 from seizure_advisor.service.sources import OpenSource, open_source
 from seizure_advisor.service.watchdog import Watchdog
 
@@ -152,7 +152,7 @@ def _assemble(
     bridge = None
     if config.links or memory:  # Without links it still keeps the mute and the alarms for later.
         bridge = stack.enter_context(_bridge(config, bundles, memory))
-    output: Output = JsonLines() if as_json else Timeline(source.simulated, source.onsets_s)
+    output: Output = JsonLines() if as_json else Narration(source.simulated, source.onsets_s)
     # Where others depend on a live device, a log that cannot be written must not end it.
     show = _printer(output, essential=not (source.live and bridge))
     return Loop(config, source, advisor, bundles, bridge, memory, show)
@@ -194,8 +194,8 @@ def _restoring(
         return part
 
 
-def _printer(output: Output, *, essential: bool) -> Callable[[Sequence[Entry]], None]:
-    def show(entries: Sequence[Entry]) -> None:
+def _printer(output: Output, *, essential: bool) -> Callable[[Sequence[JournalEntry]], None]:
+    def show(entries: Sequence[JournalEntry]) -> None:
         text = "".join(f"{line}\n" for entry in entries for line in output.lines(entry))
         try:
             sys.stdout.write(text)

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from device_runtime.bundle import Bundle, load_bundle
 from device_runtime.errors import AdvisorError
+from device_runtime.inference.bundle import Bundle, load_bundle
 from seizure_advisor.config import DEMO
 
 if TYPE_CHECKING:

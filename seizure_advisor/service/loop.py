@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from device_runtime.advisor import Advisor
 from device_runtime.errors import InputError
 from device_runtime.events import Event, Fault, FaultCode
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.stream import Block
 from seizure_advisor.config import Config
 from seizure_advisor.service.bundles import BundleWatch
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from firmware_bridge import Bridge
     from seizure_advisor.service.timekeeper import Timekeeper
 
-Entry = dict[str, Any]
+JournalEntry = dict[str, Any]
 
 _ROUTINE = ("window", "fault", "clock")  # All else is on the disk itself before it is sent.
 _DRAIN_S = 15.0
@@ -47,7 +47,7 @@ class Loop:
         bundles: BundleWatch,
         bridge: "Bridge | None",
         memory: Memory | None,
-        show: Callable[[Sequence[Entry]], None],
+        show: Callable[[Sequence[JournalEntry]], None],
     ) -> None:
         self._config, self._source, self._advisor, self._bundles = config, source, advisor, bundles
         self._bridge, self._memory, self._show = bridge, memory, show
@@ -63,7 +63,7 @@ class Loop:
         info, memory = self._source.info, self._memory
         down = memory.time.downtime if memory else None
         restored = memory.store.journal.restored if memory else None
-        entries: list[Entry] = [
+        entries: list[JournalEntry] = [
             {
                 "type": "start",
                 "t": self.t,
@@ -142,7 +142,7 @@ class Loop:
             **(self._bridge.status() if self._bridge else {}),
         }
 
-    def _publish(self, events: Sequence[Event], notes: Iterable[Entry] = ()) -> None:
+    def _publish(self, events: Sequence[Event], notes: Iterable[JournalEntry] = ()) -> None:
         entries = [*notes, *(event.to_dict() for event in events)]
         self._situation.note(events)
         if self._bridge:
@@ -163,7 +163,7 @@ class Loop:
         if entries:
             self._show(entries)
 
-    def _hear(self, bridge: "Bridge") -> list[Entry]:
+    def _hear(self, bridge: "Bridge") -> list[JournalEntry]:
         entries = []
         for heard in bridge.poll(self.t):
             entry = heard.to_dict()
@@ -206,7 +206,7 @@ class Loop:
             self._bundles.good_path,
         )
 
-    def _bundle_entry(self) -> Entry:
+    def _bundle_entry(self) -> JournalEntry:
         bundle = self._bundles.bundle
         return {
             "type": "bundle",

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
-from seizure_advisor.wording import counted, describe, elapsed, printable, span
+from seizure_advisor.display.wording import counted, describe, elapsed, printable, span
 
 _JSON_TYPES = ("window", "alarm", "fault", "seizure")
 _POWER_STEP = 0.1
@@ -25,7 +25,7 @@ class JsonLines:
         return [json.dumps(entry)] if entry["type"] in (*_JSON_TYPES, "summary") else []
 
 
-class Timeline:
+class Narration:
     """A line for each alarm, fault and mark, and for a window only when it brings news.
 
     Args:

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.study import job
 from benchmarks.study.grid import find_patients
 from seizure_advisor.cli import main
-from tests.fixtures_patient import SHORT_FLAGS, small_source
+from tests.support.patients import SHORT_FLAGS, small_source
 from training.simulation.folder import write_patient
 
 # Dask finds its own address by aiming a socket at a public one. These stay on loopback.

@@ -10,12 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis.strategies import sampled_from
 
-from device_runtime import Advisor, AdvisorError, Block, StreamInfo, engines, load_bundle
-from device_runtime.bundle import Bundle, Evidence
+from device_runtime import Advisor, AdvisorError, Block, StreamInfo, load_bundle
 from device_runtime.dsp.windows import read_windows
-from device_runtime.engines import ENGINES, choose_engine
-from device_runtime.firing_power import AlarmPolicy
-from tests.streams import chunkings, cut
+from device_runtime.inference import engines
+from device_runtime.inference.bundle import Bundle, Evidence
+from device_runtime.inference.engines import ENGINES, choose_engine
+from device_runtime.prediction.firing_power import AlarmPolicy
+from tests.support.streams import chunkings, cut
 from training.simulation import demo_source
 
 BUNDLE = replace(load_bundle("demo"), policy=AlarmPolicy(sph_s=20, sop_s=60))

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from device_runtime.advisor import Advisor
-from device_runtime.bundle import load_bundle
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.engines import ENGINES, Engine
 from device_runtime.errors import EngineError, InputError
 from device_runtime.events import Alarm
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import ENGINES, Engine
 from export import bundle, predictor
 from export.bundle import export_run
 from export.replay import Shift, replay
-from tests.fixtures_patient import Altered, short, small_patient, small_source
+from tests.support.patients import Altered, short, small_patient, small_source
 from training.evaluation import Gate
-from training.prediction.patient import open_patient
+from training.prediction.data.patient import open_patient
 from training.prediction.train import train
 from training.runs import load_run
 

@@ -11,7 +11,7 @@ from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.recordings import EdfSignal, EdfWriter, ReadOptions
 from export import denoiser as exporting
 from seizure_advisor.cli import main
-from tests.streams import noise
+from tests.support.streams import noise
 from training.denoising import fit as fitting
 from training.denoising.examples import Examples, mixed_pairs
 from training.denoising.head import ELECTRODES

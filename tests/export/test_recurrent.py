@@ -1,7 +1,7 @@
 import numpy as np
 import torch
 
-from device_runtime.engines import Engine, Network
+from device_runtime.inference.engines import Engine, Network
 from export.convert import convert
 from export.recurrent import with_fused_lstms
 

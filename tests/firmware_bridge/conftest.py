@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from tests.firmware_bridge.cable import Cable
+from tests.support.cable import Cable
 
 
 @pytest.fixture(autouse=True)

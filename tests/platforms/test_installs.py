@@ -8,11 +8,11 @@ from zipfile import Path as ZipPath
 import pytest
 from packaging.requirements import Requirement
 
-from device_runtime.engines import ENGINES
+from device_runtime.inference.engines import ENGINES
 from device_runtime.recordings import EdfSignal, EdfWriter
-from tests.needs import need
-from tests.platforms import emulated_pi
-from tests.platforms.installs import PIP, PROJECT, call, environment, events, install
+from tests.support import emulated_pi
+from tests.support.installs import PIP, PROJECT, call, environment, events, install
+from tests.support.needs import need
 from training.simulation import demo_source
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
 from device_runtime.recordings import open_recording
+from device_runtime.storage.atomic import atomic_path
 from device_runtime.stream import RATE_HZ, Samples
 from training.denoising import ica
 from training.denoising.eyes import STRETCH, by_the_eyes, eye_movements, overlapping, split_eyes
@@ -73,7 +73,7 @@ def load_corpus(folder: Path, cache: Path) -> Corpus:
     """Read the recordings under ``folder``. ICA takes minutes, so ``cache`` keeps the result."""
     if missing := [name for name in FOLDERS if not any((folder / name).glob("*.edf"))]:
         raise InputError(
-            f"{folder} has no recordings in {', '.join(missing)}: see docs/denoiser.md"
+            f"{folder} has no recordings in {', '.join(missing)}: see docs/results/denoiser.md"
         )
     path = cache / _CACHE_NAME
     if not path.exists():

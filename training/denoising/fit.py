@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from device_runtime.atomic import atomic_path
+from device_runtime.storage.atomic import atomic_path
 from training.denoising.examples import Examples
 from training.denoising.loss import rrmse
 from training.denoising.networks import DenoiserNetwork

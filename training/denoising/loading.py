@@ -9,7 +9,7 @@ from scipy.signal import butter, sosfiltfilt
 from device_runtime.dsp.resample import Resampler
 from device_runtime.errors import RecordingError
 from device_runtime.recordings import ReadOptions, Recording, open_recording
-from device_runtime.recordings.edf import EdfFile
+from device_runtime.recordings.edf.reader import EdfFile
 from device_runtime.stream import RATE_HZ, Samples
 
 

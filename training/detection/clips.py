@@ -86,10 +86,10 @@ class Clip:
 
 
 def read_clips(folder: Path) -> list[Clip]:
-    """Every recording under ``folder``, which is laid out as docs/detector.md says."""
+    """Every recording under ``folder``, which is laid out as docs/results/detector.md says."""
     paths = {pattern: sorted(folder.glob(pattern)) for pattern in _FILES}
     if missing := [pattern for pattern, found in paths.items() if not found]:
-        raise InputError(f"{folder} has no {', '.join(missing)}: see docs/detector.md")
+        raise InputError(f"{folder} has no {', '.join(missing)}: see docs/results/detector.md")
     return [_read(path, _FILES[pattern]) for pattern, found in paths.items() for path in found]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from device_runtime.detection.spectrogram import BANDS, FRAMES, SPAN_S, SpectrogramStream
 from device_runtime.dsp.chain import run_chain
 from device_runtime.dsp.denoiser import DenoiserModel
-from device_runtime.spectrogram import BANDS, FRAMES, SPAN_S, SpectrogramStream
 from device_runtime.stream import Samples
 from training.denoising.artefacts import Rng
 from training.detection.clips import HEALTHY, Clip, baseline_of

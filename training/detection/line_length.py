@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import signal
 
-from device_runtime.detector import pool
+from device_runtime.detection.detector import pool
+from device_runtime.detection.spectrogram import BAND_EDGES_HZ, SPAN_S, STEP_S
 from device_runtime.dsp.chain import run_chain
 from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.dsp.windows import WindowCutter
-from device_runtime.spectrogram import BAND_EDGES_HZ, SPAN_S, STEP_S
 from device_runtime.stream import RATE_HZ, Samples
 from training.detection.clips import Clip
 from training.detection.scoring import Scored

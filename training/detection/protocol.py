@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from device_runtime.detector import MarkRule, pool
+from device_runtime.detection.detector import MarkRule, pool
 from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.errors import InputError
 from device_runtime.stream import Samples
@@ -49,7 +49,8 @@ def train_detector(
     )
     if not all(any(clip.seizures for clip in part) for part in (train, validation)):
         raise InputError(
-            "the training and the validation people must both have seizures: see docs/detector.md"
+            "the training and the validation people must both have seizures: "
+            "see docs/results/detector.md"
         )
     simulated = [clip for patient in SIMULATED_SEEDS for clip in simulated_clips(patient)]
     groups = make_groups([*train, *simulated], denoiser, seed)

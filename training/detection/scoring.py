@@ -10,7 +10,7 @@ import numpy as np
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
-from device_runtime.detector import Marker, MarkRule
+from device_runtime.detection.detector import Marker, MarkRule
 from device_runtime.events import Seizure
 from training.detection.clips import HEALTHY, Clip
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from device_runtime.errors import InputError
-from device_runtime.firing_power import AlarmPolicy
-from device_runtime.recordings import Seizure, lead_seizures
+from device_runtime.prediction.firing_power import AlarmPolicy
+from device_runtime.recordings import SeizureSpan, lead_seizures
 from training.evaluation.logs import AlarmLog
 from training.evaluation.score import Score, score_alarms, score_windows
 from training.evaluation.spans import Spans, Times
@@ -36,7 +36,7 @@ def log_policy(log: AlarmLog, sph_s: float | None, sop_s: float | None) -> Alarm
 
 def score_log(
     log: AlarmLog,
-    seizures: Sequence[Seizure],
+    seizures: Sequence[SeizureSpan],
     recorded: Spans | None,
     policy: AlarmPolicy,
     *,

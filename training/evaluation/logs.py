@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from device_runtime.errors import InputError
-from device_runtime.recordings import ReadOptions, Seizure
+from device_runtime.recordings import ReadOptions, SeizureSpan
 from device_runtime.recordings.seizures.entries import is_seizure
 from device_runtime.recordings.seizures.lists import read_list, sidecar_of
-from device_runtime.recordings.text import decode_text
+from device_runtime.recordings.tables.text import decode_text
 from training.evaluation.spans import Times
 from training.evaluation.time_table import Row, read_table
 
@@ -69,7 +69,7 @@ def read_alarms(path: Path, start: datetime | None = None, encoding: str | None 
     )
 
 
-def read_seizures(path: Path, options: ReadOptions) -> list[Seizure]:
+def read_seizures(path: Path, options: ReadOptions) -> list[SeizureSpan]:
     """The rows whose type, if they have one, names a seizure."""
     if sidecar_of(path):
         return _read_events(path, options)
@@ -83,10 +83,10 @@ def read_seizures(path: Path, options: ReadOptions) -> list[Seizure]:
             f"{path} has several rows a second, so it lists no seizures: if it is a recording, "
             "see what seizure-advisor inspect needs to read it"
         )
-    return sorted(Seizure(row["t"], row.get("duration") or 0.0) for row in found)
+    return sorted(SeizureSpan(row["t"], row.get("duration") or 0.0) for row in found)
 
 
-def _read_events(path: Path, options: ReadOptions) -> list[Seizure]:
+def _read_events(path: Path, options: ReadOptions) -> list[SeizureSpan]:
     """One recording's list, which must mean here what it means beside that recording."""
     listed = read_list(path, options)
     for note in listed.notes:
@@ -95,7 +95,7 @@ def _read_events(path: Path, options: ReadOptions) -> list[Seizure]:
     for entry in listed.entries:
         if (onset_s := listed.onset_s(entry)) is None:
             raise InputError(f"{entry.where} gives a clock time: name the recording instead")
-        seizures.append(Seizure(onset_s, entry.duration_s))
+        seizures.append(SeizureSpan(onset_s, entry.duration_s))
     return sorted(seizures)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from device_runtime.errors import InputError
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation import chance, statistics
 from training.evaluation.spans import Spans, Times
 
@@ -20,7 +20,7 @@ FALSE_OUTCOMES = ("false", "late")
 
 @dataclass(frozen=True)
 class ScoredAlarm:
-    """An alarm and what came of it. docs/evaluation.md defines the outcomes."""
+    """An alarm and what came of it. docs/reference/evaluation.md defines the outcomes."""
 
     t: float
     outcome: Outcome
@@ -42,7 +42,7 @@ class ScoredSeizure:
 
 @dataclass(frozen=True)
 class Score:
-    """Every measure of docs/evaluation.md. One that the data cannot give is None."""
+    """Every measure of docs/reference/evaluation.md. One that the data cannot give is None."""
 
     seizures: int
     predicted: int

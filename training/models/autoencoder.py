@@ -11,10 +11,10 @@ from torch import nn
 from device_runtime.errors import InputError
 from training.models import cnn_lstm, deep, stft_cnn
 from training.models.base import Model
-from training.prediction.fitting import FitJob, fit_classifier, predict_logits
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
-from training.prediction.windows import spread_over
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.data.windows import spread_over
+from training.prediction.fit.descent import FitJob, fit_classifier, predict_logits
 
 _EMBEDDING = 64
 _TCN_WIDTH = 16

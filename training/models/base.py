@@ -10,9 +10,9 @@ import torch
 from torch import nn
 
 from device_runtime.errors import InputError
-from training.prediction.fitting import FitJob, fit_classifier
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.fit.descent import FitJob, fit_classifier
 
 M = TypeVar("M", bound="Model")
 

@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from training.models.deep import DeepModel, SubWindows, image_encoder
-from training.prediction.inputs import Shape
+from training.prediction.data.inputs import Shape
 
 FILTERS = (8, 16)
 VALUES = 32

@@ -9,9 +9,9 @@ from torch import nn
 
 from device_runtime.errors import InputError
 from training.models.base import Model
-from training.prediction.fitting import FitJob, fit_classifier
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.fit.descent import FitJob, fit_classifier
 
 
 class _Network(nn.Module):

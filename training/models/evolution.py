@@ -13,7 +13,7 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.optimize import minimize
 from tqdm import tqdm
 
-from device_runtime.electrodes import lobe
+from device_runtime.dsp.electrodes import lobe
 from device_runtime.stream import Samples
 from training.models import linear
 from training.models.genes import (
@@ -24,9 +24,9 @@ from training.models.genes import (
     each_minute,
     in_windows,
 )
-from training.prediction.fitting import FitJob
-from training.prediction.training_set import TrainingSet
-from training.prediction.windows import Mask, Rows
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.data.windows import Mask, Rows
+from training.prediction.fit.descent import FitJob
 
 FEATURES = 5
 LENGTHS_MIN = (1, 5, 10, 15)

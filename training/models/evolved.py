@@ -14,9 +14,9 @@ from training.models import linear
 from training.models.base import Choice, Model
 from training.models.evolution import decide, evolve
 from training.models.genes import Gene, GeneValues, each_minute
-from training.prediction.fitting import FitJob
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.fit.descent import FitJob
 
 
 class _Network(nn.Module):

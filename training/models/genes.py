@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
-from training.prediction.windows import Floats
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.data.windows import Floats
 
 OPERATORS = ("mean", "variance")
 PUBLISHED_SOP_MIN = 30

@@ -8,9 +8,9 @@ import torch
 from torch import nn
 
 from device_runtime.stream import Samples
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
-from training.prediction.windows import Floats, Mask, Rows, spread_over
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.data.windows import Floats, Mask, Rows, spread_over
 
 FEATURE_COUNTS = (3, 5, 7, 10, 15, 20, 30)
 """Pinto's grid."""

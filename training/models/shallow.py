@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from torch import nn
 
 from training.models.base import Model
-from training.prediction.inputs import Shape
+from training.prediction.data.inputs import Shape
 
 
 @dataclass(frozen=True)

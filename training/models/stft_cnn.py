@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from torch import nn
 
 from training.models.deep import DeepModel, image_encoder
-from training.prediction.inputs import Shape
+from training.prediction.data.inputs import Shape
 
 FILTERS = (8, 16, 32)
 

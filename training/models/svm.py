@@ -14,10 +14,10 @@ from device_runtime.errors import InputError
 from device_runtime.stream import Samples
 from training.models import linear
 from training.models.base import Choice, Model
-from training.prediction.fitting import FitJob
-from training.prediction.inputs import Shape
-from training.prediction.training_set import TrainingSet
-from training.prediction.windows import Mask, Rows
+from training.prediction.data.inputs import Shape
+from training.prediction.data.training_set import TrainingSet
+from training.prediction.data.windows import Mask, Rows
+from training.prediction.fit.descent import FitJob
 
 _COSTS = tuple(2.0**power for power in range(-10, 11, 2))
 _MAX_WINDOWS_A_CLASS = 2000

@@ -6,7 +6,7 @@ from torch import nn
 
 from device_runtime.errors import InputError
 from training.models.deep import DeepModel, as_series, temporal_blocks
-from training.prediction.inputs import Shape
+from training.prediction.data.inputs import Shape
 
 
 @dataclass(frozen=True)

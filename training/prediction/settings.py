@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from device_runtime.errors import InputError
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation.score import usual_postictal_s
 
 MIN_SEIZURES = 3

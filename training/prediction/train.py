@@ -12,20 +12,20 @@ import numpy as np
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.errors import InputError
 from training.models import create_model
-from training.prediction import held_out
-from training.prediction.design import Design, choose_design, load_windows
-from training.prediction.encoder import Encoder, load_encoder
-from training.prediction.fitted import (
+from training.prediction.data.patient import Patient
+from training.prediction.data.plan import plan_seizures
+from training.prediction.fit import held_out
+from training.prediction.fit.design import Design, choose_design, load_windows
+from training.prediction.fit.encoder import Encoder, load_encoder
+from training.prediction.fit.ensemble import (
     FITTED_FOLDER,
     fit_fold,
     load_fold,
     threads_for,
     training_set,
 )
-from training.prediction.patient import Patient
-from training.prediction.plan import plan_seizures
 from training.prediction.settings import Settings
-from training.records import as_json, read_record, write_record
+from training.run_files import as_json, read_record, write_record
 from training.runs import (
     DENOISER_FILE,
     REPORT_FILE,

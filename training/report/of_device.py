@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from device_runtime.firing_power import AlarmPolicy
-from device_runtime.state.record import DeviceRecord
+from device_runtime.prediction.firing_power import AlarmPolicy
+from device_runtime.state.history import DeviceHistory
 from training.evaluation import Score, Spans, score_windows
 from training.evaluation.chance import first_warning
 from training.evaluation.gate import ALPHA, record
@@ -18,7 +18,7 @@ from training.report.period import Period
 from training.report.sections import shared_sections
 
 
-def device_context(device: DeviceRecord) -> dict[str, Any]:
+def device_context(device: DeviceHistory) -> dict[str, Any]:
     """The template's values.
 
     Every confirmed seizure counts from when a bundle was installed, even if the device was off
@@ -58,7 +58,7 @@ def device_context(device: DeviceRecord) -> dict[str, Any]:
     }
 
 
-def _installed(device: DeviceRecord) -> list[tuple[float, float, str, bool]]:
+def _installed(device: DeviceHistory) -> list[tuple[float, float, str, bool]]:
     """From when to when each bundle ran. A restart with the same one is no change."""
     changes = [next(same) for _, same in groupby(device.bundles, lambda entry: entry[1])]
     ends_s = [t for t, _, _ in changes[1:]] + [math.inf]
@@ -69,7 +69,7 @@ def _installed(device: DeviceRecord) -> list[tuple[float, float, str, bool]]:
     ]
 
 
-def _score(device: DeviceRecord, from_s: float, to_s: float) -> tuple[AlarmPolicy, Score]:
+def _score(device: DeviceHistory, from_s: float, to_s: float) -> tuple[AlarmPolicy, Score]:
     alarms = [alarm for alarm in device.alarms if from_s < alarm.t <= to_s]
     windows = (device.window_t > from_s) & (device.window_t <= to_s)
     horizons_s = (alarms[-1].sph_s, alarms[-1].sop_s) if alarms else ()
@@ -90,7 +90,7 @@ def _score(device: DeviceRecord, from_s: float, to_s: float) -> tuple[AlarmPolic
     )
 
 
-def _sentence(device: DeviceRecord, score: Score) -> str:
+def _sentence(device: DeviceHistory, score: Score) -> str:
     watched = f"The device watched for {device.watched_s / 3600:.1f} hours"
     if not score.watched_hours and not score.seizures:
         return f"{watched}, and made no prediction."

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import jinja2
 
-from device_runtime.atomic import atomic_path
 from device_runtime.errors import InputError
-from device_runtime.state.record import is_state_folder, read_record
+from device_runtime.state.history import is_state_folder, read_record
+from device_runtime.storage.atomic import atomic_path
 from training.evaluation.text import number
 from training.report.of_device import device_context
 from training.report.of_run import run_context

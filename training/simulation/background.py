@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from device_runtime.stream import Samples
 from training.simulation.scalp import Floats, Scalp
-from training.simulation.timeline import Timeline
+from training.simulation.schedule import Schedule
 
 CHUNK_S = 60
 
@@ -47,7 +47,7 @@ class Background:
         self._slow_phase = traits.uniform(0, 2 * np.pi, shape)
         self._fade_in = np.sin(np.linspace(0, np.pi / 2, rate_hz // 2), dtype=np.float32)
 
-    def frames(self, rng: np.random.Generator, timeline: Timeline, chunk: int) -> Samples:
+    def frames(self, rng: np.random.Generator, timeline: Schedule, chunk: int) -> Samples:
         """The overlapping frames of a chunk, shape (channels, frames, samples)."""
         channels, bins = self._amplitude.shape
         noise = rng.random((channels, _FRAMES * bins * 2), np.float32)
@@ -69,7 +69,7 @@ class Background:
         joined[:, :, :overlap] += tails * self._fade_in[::-1]
         return joined.reshape(len(frames), -1)
 
-    def _bands_db(self, rng: np.random.Generator, timeline: Timeline, chunk: int) -> Floats:
+    def _bands_db(self, rng: np.random.Generator, timeline: Schedule, chunk: int) -> Floats:
         """Shape (channels, frames, bands)."""
         t = CHUNK_S * (chunk + (np.arange(_FRAMES) + 0.5) / _FRAMES)
         # The start enters so that two recordings of one patient vary differently.

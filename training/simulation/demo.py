@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from training.simulation.patient import SimulatedPatient
-from training.simulation.timeline import SimulatedSeizure, Timeline
+from training.simulation.schedule import Schedule, SimulatedSeizure
 
 CHANNELS = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 """A Cyton's usual eight. ``simulate --channels`` with these writes the patient to train on."""
@@ -13,8 +13,8 @@ class _DemoPatient(SimulatedPatient):
     # Other noise than any recording that `simulate` can write, whatever its options.
     _recording = 1
 
-    def _plan(self, seizures: int, spacing_s: float, change_s: float, channels: int) -> Timeline:
-        return Timeline(
+    def _plan(self, seizures: int, spacing_s: float, change_s: float, channels: int) -> Schedule:
+        return Schedule(
             start=datetime(2000, 2, 1, 14),
             end_s=105 * 60,
             seizures=(SimulatedSeizure(100 * 60, 70, change_s),),

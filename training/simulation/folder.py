@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from device_runtime.errors import InputError
-from device_runtime.recordings import EdfSignal, EdfWriter, Seizure, events_path, write_events
+from device_runtime.recordings import EdfSignal, EdfWriter, SeizureSpan, events_path, write_events
 from training.simulation.patient import SimulatedPatient
 
 MARKER = "simulation.json"
@@ -75,4 +75,6 @@ def _write_file(patient: SimulatedPatient, path: Path, start_s: int, end_s: int)
         for block in patient.blocks(start_s, end_s):
             writer.write(block.samples_uv)
     inside = [s for s in patient.seizures if start_s <= s.onset_s < end_s]
-    write_events(events_path(path), [Seizure(s.onset_s - start_s, s.duration_s) for s in inside])
+    write_events(
+        events_path(path), [SeizureSpan(s.onset_s - start_s, s.duration_s) for s in inside]
+    )

@@ -6,14 +6,14 @@ from datetime import timedelta
 
 import numpy as np
 
-from device_runtime.electrodes import canonical_name
+from device_runtime.dsp.electrodes import canonical_name
 from device_runtime.errors import InputError
 from device_runtime.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Samples, StreamInfo
 from training.simulation.artefacts import Artefacts
 from training.simulation.background import CHUNK_S, Background
 from training.simulation.ictal import discharge
 from training.simulation.scalp import Scalp
-from training.simulation.timeline import Timeline, draw_timeline
+from training.simulation.schedule import Schedule, draw_timeline
 
 CHANNELS = ("F7", "F8", "T7", "T8")
 SEIZURES = 6
@@ -101,7 +101,7 @@ class SimulatedPatient:
             first = round(max(first_s, start_s) * self._rate_hz)
             yield from self._segment(first, round(min(last_s, end_s) * self._rate_hz))
 
-    def _plan(self, seizures: int, spacing_s: float, change_s: float, channels: int) -> Timeline:
+    def _plan(self, seizures: int, spacing_s: float, change_s: float, channels: int) -> Schedule:
         return draw_timeline(self._rng(_TIMELINE, 0), seizures, spacing_s, change_s, channels)
 
     def _rng(self, purpose: int, index: int) -> np.random.Generator:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from device_runtime.electrodes import electrodes_of, position
+from device_runtime.dsp.electrodes import electrodes_of, position
 from device_runtime.errors import InputError
 
 Floats = NDArray[np.float64]

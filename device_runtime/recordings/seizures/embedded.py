@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from device_runtime.recordings.model import SignalFile
 from device_runtime.recordings.seizures.entries import (
-    Entry,
+    ListedSeizure,
     SeizureList,
     is_seizure,
     mentions_seizure,
@@ -28,7 +28,7 @@ def read_embedded(file: SignalFile) -> SeizureList:
         elif not _END.search(mark.text.casefold()):
             if open_s is not None and mark.onset_s - open_s < _REMARK_S and not mark.duration_s:
                 continue
-            found.add(Entry(where, mark.duration_s or 0.0, onset_s=mark.onset_s))
+            found.add(ListedSeizure(where, mark.duration_s or 0.0, onset_s=mark.onset_s))
             open_s = None if mark.duration_s else mark.onset_s
         elif open_s is not None and mark.onset_s - open_s <= _LONGEST_PAIR_S:
             found.entries[-1] = replace(

@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.clock import DAY_S
 from device_runtime.recordings.limits import MAX_SEIZURES
+from device_runtime.recordings.tables.dates import DAY_S
 
 _SEIZURE = re.compile(
     r"(?<![a-z])(?:sz|seiz|anfall|(?:ictal|cris[ei]s?|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz)(?![a-z]))"
@@ -39,7 +39,7 @@ def is_seizure(label: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedSeizure:
     """One seizure. Exactly one of ``onset_s``, ``clock_s`` and ``moment`` is set.
 
     Attributes:
@@ -68,11 +68,11 @@ class SeizureList:
     """
 
     path: Path
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[ListedSeizure] = field(default_factory=list)
     files: dict[str, float | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: ListedSeizure) -> None:
         if len(self.entries) == MAX_SEIZURES:
             raise RecordingError(
                 f"{self.path} is over the limit of {MAX_SEIZURES} seizures: split it"
@@ -87,7 +87,7 @@ class SeizureList:
             )
         self.entries.append(entry)
 
-    def onset_s(self, entry: Entry) -> float | None:
+    def onset_s(self, entry: ListedSeizure) -> float | None:
         """Seconds into the entry's recording, if the list alone tells."""
         start_s = self.files.get(entry.file or "")
         if entry.clock_s is None or start_s is None:

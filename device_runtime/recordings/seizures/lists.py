@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from device_runtime.electrodes import electrodes_of
-from device_runtime.recordings.edf_header import BYTES_PER_PART, looks_like_edf
+from device_runtime.dsp.electrodes import electrodes_of
+from device_runtime.recordings.edf.header import BYTES_PER_PART, looks_like_edf
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.seizures.entries import SeizureList
 from device_runtime.recordings.seizures.summaries import looks_like_summary, read_summary
 from device_runtime.recordings.seizures.tables import looks_like_seizure_table, read_table
 from device_runtime.recordings.seizures.wfdb import read_wfdb
-from device_runtime.recordings.text import decode_text, read_lines
+from device_runtime.recordings.tables.text import decode_text, read_lines
 
 _TABLE = r"\.(?:tsv|csv|txt|xlsx?|ods)"
 # What follows NAME in the list of one recording, best first.

@@ -6,21 +6,23 @@ from datetime import timedelta
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import clock
 from device_runtime.recordings.folder import Contents
-from device_runtime.recordings.model import Part, Seizure
+from device_runtime.recordings.model import Part, SeizureSpan
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.recording import Recording
 from device_runtime.recordings.seizures.embedded import read_embedded
-from device_runtime.recordings.seizures.entries import Entry, SeizureList
+from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList
 from device_runtime.recordings.seizures.lists import read_list, recording_key
+from device_runtime.recordings.tables import dates
 
-_SAME_SEIZURE_S = 120
+_LISTS_AGREE_S = 120
 """A diary's entry this near to a seizure that is marked in the EEG is that seizure."""
 _SLACK_S = 1.0
 
 
-def find_seizures(recording: Recording, contents: Contents, options: ReadOptions) -> list[Seizure]:
+def find_seizures(
+    recording: Recording, contents: Contents, options: ReadOptions
+) -> list[SeizureSpan]:
     """Each file's come from its own list, else the patient's, else its annotations. Diaries add."""
     return _Placer(recording, contents, options).seizures()
 
@@ -35,11 +37,11 @@ class _Placer:
         for part in recording.parts:
             self._by_name.setdefault(_spelling(part.file.path.name), []).append(part)
 
-    def seizures(self) -> list[Seizure]:
+    def seizures(self) -> list[SeizureSpan]:
         shared = [
             self._noted(read_list(path, self._options)) for path in self._contents.shared_lists
         ]
-        listed: dict[Path, list[tuple[Entry, float | None]]] = {}
+        listed: dict[Path, list[tuple[ListedSeizure, float | None]]] = {}
         for source in shared:
             self._assign(source, listed)
         marked = []
@@ -66,7 +68,7 @@ class _Placer:
         return source
 
     def _assign(
-        self, source: SeizureList, listed: dict[Path, list[tuple[Entry, float | None]]]
+        self, source: SeizureList, listed: dict[Path, list[tuple[ListedSeizure, float | None]]]
     ) -> None:
         """Give each recording that a patient's list names its entries."""
         named = {id(p) for name in source.files for p in self._by_name.get(_spelling(name), ())}
@@ -112,19 +114,21 @@ class _Placer:
             )
         return part
 
-    def _in_file(self, entry: Entry, part: Part, listed_start_s: float | None) -> list[Seizure]:
+    def _in_file(
+        self, entry: ListedSeizure, part: Part, listed_start_s: float | None
+    ) -> list[SeizureSpan]:
         length_s, name = part.end_s - part.start_s, part.file.path.name
         if entry.clock_s is not None:
             start = part.file.info.start
-            header_s = clock.time_of_day_s(start) if start else None
+            header_s = dates.time_of_day_s(start) if start else None
             if listed_start_s is not None and not header_s:  # Midnight is a placeholder.
                 header_s = listed_start_s
             if header_s is None:
                 raise RecordingError(
                     f"{entry.where}: {name} has no start time: give the onset in seconds"
                 )
-            onset_s = (entry.clock_s - header_s) % clock.DAY_S
-            if onset_s + clock.DAY_S <= length_s:
+            onset_s = (entry.clock_s - header_s) % dates.DAY_S
+            if onset_s + dates.DAY_S <= length_s:
                 raise RecordingError(
                     f"{entry.where}: that time comes twice in {name}: give it in seconds"
                 )
@@ -143,7 +147,7 @@ class _Placer:
             self._note(f"{problem}; it is {'kept' if stray == 'keep' else 'dropped'}")
             if stray == "drop":
                 return []
-        seizure = Seizure(round(part.start_s + onset_s, 6), entry.duration_s)
+        seizure = SeizureSpan(round(part.start_s + onset_s, 6), entry.duration_s)
         beyond_s = onset_s + entry.duration_s - length_s
         if (
             onset_s <= length_s
@@ -156,28 +160,28 @@ class _Placer:
             )
         return [seizure]
 
-    def _since(self, part: Part, entry: Entry) -> float:
+    def _since(self, part: Part, entry: ListedSeizure) -> float:
         if part.start is None or entry.moment is None or self._options.order == "name":
             raise RecordingError(
                 f"{entry.where}: {part.file.path.name} has no real date to count from: list the "
                 "seizures in seconds, in NAME_events.tsv"
             )
         try:
-            return clock.seconds_between(part.start, entry.moment)
+            return dates.seconds_between(part.start, entry.moment)
         except ValueError as error:
             raise RecordingError(f"{entry.where}: {error}") from None
 
-    def _from_diary(self, diary: SeizureList, marked: list[Seizure]) -> Iterator[Seizure]:
+    def _from_diary(self, diary: SeizureList, marked: list[SeizureSpan]) -> Iterator[SeizureSpan]:
         recording = self._recording
         entries = [entry for entry in diary.entries if entry.file is None]
         onsets = [seizure.onset_s for seizure in marked]
         outside, unrecorded, repeats = [], 0, 0
         for entry in entries:
             for seizure in self._in_stream(entry):
-                near = bisect_right(onsets, seizure.onset_s + _SAME_SEIZURE_S) - 1
+                near = bisect_right(onsets, seizure.onset_s + _LISTS_AGREE_S) - 1
                 inside = 0 <= seizure.onset_s <= recording.end_s
                 outside += [entry] * (not inside)
-                if near >= 0 and seizure.onset_s <= marked[near].end_s + _SAME_SEIZURE_S:
+                if near >= 0 and seizure.onset_s <= marked[near].end_s + _LISTS_AGREE_S:
                     repeats += 1
                 elif inside or self._options.stray_seizures == "keep":
                     unrecorded += inside and not recording.is_recorded(seizure.onset_s)
@@ -191,23 +195,25 @@ class _Placer:
                 "whose times are used"
             )
 
-    def _in_stream(self, entry: Entry) -> list[Seizure]:
+    def _in_stream(self, entry: ListedSeizure) -> list[SeizureSpan]:
         """An entry that names no recording."""
         parts, start = self._recording.parts, self._recording.info.start
         if entry.moment is not None:
-            return [Seizure(round(self._since(parts[0], entry), 6), entry.duration_s)]
+            return [SeizureSpan(round(self._since(parts[0], entry), 6), entry.duration_s)]
         if not self._contents.has_siblings:
             if len(parts) == 1:
                 return self._in_file(entry, parts[0], None)
-            if start and entry.clock_s is not None and self._recording.end_s <= clock.DAY_S:
-                onset_s = (entry.clock_s - clock.time_of_day_s(start)) % clock.DAY_S
-                return [Seizure(onset_s, entry.duration_s)]
+            if start and entry.clock_s is not None and self._recording.end_s <= dates.DAY_S:
+                onset_s = (entry.clock_s - dates.time_of_day_s(start)) % dates.DAY_S
+                return [SeizureSpan(onset_s, entry.duration_s)]
         raise RecordingError(
             f"{entry.where}: it may mean any of the recordings: add a column for the date or the "
             "file, or list each one's seizures in NAME_events.tsv"
         )
 
-    def _report_diary(self, diary: SeizureList, entries: list[Entry], outside: list[Entry]) -> None:
+    def _report_diary(
+        self, diary: SeizureList, entries: list[ListedSeizure], outside: list[ListedSeizure]
+    ) -> None:
         start, stray = self._recording.info.start, self._options.stray_seizures
         if start is None or not entries:
             return
@@ -227,21 +233,21 @@ class _Placer:
         if (
             start.tzinfo is None
             and len(self._recording.parts) == 1
-            and (day := clock.clocks_may_change(start, end))
+            and (day := dates.clocks_may_change(start, end))
         ):
             self._note(
                 f"if the clocks changed on {day}, give --timezone to place {diary.path.name}"
             )
 
-    def _merged(self, seizures: list[Seizure]) -> list[Seizure]:
-        merged: list[Seizure] = []
+    def _merged(self, seizures: list[SeizureSpan]) -> list[SeizureSpan]:
+        merged: list[SeizureSpan] = []
         overlaps = 0
         for seizure in sorted(seizures):
             if merged and (
                 seizure.onset_s < merged[-1].end_s or seizure.onset_s == merged[-1].onset_s
             ):
                 last = merged.pop()
-                seizure = Seizure(
+                seizure = SeizureSpan(
                     last.onset_s, round(max(last.end_s, seizure.end_s) - last.onset_s, 6)
                 )
                 overlaps += 1
@@ -259,5 +265,5 @@ def _spelling(name: str) -> str:
 def _apart_s(part: Part, listed_s: float) -> float | None:
     if part.file.info.start is None:
         return None
-    difference_s = int(clock.time_of_day_s(part.file.info.start)) - listed_s
-    return abs((difference_s + clock.DAY_S / 2) % clock.DAY_S - clock.DAY_S / 2)
+    difference_s = int(dates.time_of_day_s(part.file.info.start)) - listed_s
+    return abs((difference_s + dates.DAY_S / 2) % dates.DAY_S - dates.DAY_S / 2)

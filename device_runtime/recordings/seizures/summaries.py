@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.clock import DAY_S
-from device_runtime.recordings.seizures.entries import Entry, SeizureList
-from device_runtime.recordings.text import clean
+from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList
+from device_runtime.recordings.tables.dates import DAY_S
+from device_runtime.recordings.tables.text import clean
 
 # Matched against a line without its spaces, since Siena's have strays even inside a number.
 _FIELD = re.compile(
@@ -61,13 +61,17 @@ def read_summary(path: Path, lines: Sequence[str]) -> SeizureList:
     return found
 
 
-def _entry(name: str, start: tuple[str, str], end: tuple[str, str], found: SeizureList) -> Entry:
+def _entry(
+    name: str, start: tuple[str, str], end: tuple[str, str], found: SeizureList
+) -> ListedSeizure:
     onset, stop = _SECONDS.fullmatch(start[0]), _SECONDS.fullmatch(end[0])
     if onset and stop:
-        return Entry(start[1], float(stop[1]) - float(onset[1]), name, onset_s=float(onset[1]))
+        return ListedSeizure(
+            start[1], float(stop[1]) - float(onset[1]), name, onset_s=float(onset[1])
+        )
     clock_s = _clock_s(*start, found)
     duration_s = (_clock_s(*end, found) - clock_s + DAY_S / 2) % DAY_S - DAY_S / 2
-    return Entry(start[1], duration_s, name, clock_s=clock_s)
+    return ListedSeizure(start[1], duration_s, name, clock_s=clock_s)
 
 
 def _clock_s(text: str, where: str, found: SeizureList) -> float:

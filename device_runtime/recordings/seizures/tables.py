@@ -9,18 +9,18 @@ from itertools import chain, islice
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import clock
 from device_runtime.recordings.limits import MAX_SEIZURES
-from device_runtime.recordings.numerals import MISSING, decimal_mark, is_number, parse_number
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.seizures.entries import (
-    Entry,
+    ListedSeizure,
     SeizureList,
     is_denied,
     is_seizure,
     mentions_seizure,
 )
-from device_runtime.recordings.text import DELIMITERS, clean, name_and_unit, split_cells
+from device_runtime.recordings.tables import dates
+from device_runtime.recordings.tables.numerals import MISSING, decimal_mark, is_number, parse_number
+from device_runtime.recordings.tables.text import DELIMITERS, clean, name_and_unit, split_cells
 
 # Headings without spaces or case, best first.
 _HEADINGS = {
@@ -186,11 +186,11 @@ class _RowReader:
         self._diary = diary
         roles = ("onset", "duration", "end")
         self._mark = decimal_mark(row.get(role, "") for row in rows for role in roles)
-        dates = [self._date_text(row) or row["onset"] for row in rows]
-        self._order = options.date_order or clock.shown_date_order(dates)
+        texts = [self._date_text(row) or row["onset"] for row in rows]
+        self._order = options.date_order or dates.shown_date_order(texts)
         self.assumed_seconds = False
 
-    def entry(self, row: dict[str, str], where: str) -> Entry:
+    def entry(self, row: dict[str, str], where: str) -> ListedSeizure:
         """Raises ValueError."""
         onset, file = row["onset"], row.get("file") or None
         end, duration = (
@@ -204,37 +204,37 @@ class _RowReader:
                 if duration or not end
                 else self._seconds(end, "end") - onset_s
             )
-            return Entry(where, round(duration_s, 6), file, onset_s=onset_s)
-        day, time_text = clock.split_date(onset, self._order)
+            return ListedSeizure(where, round(duration_s, 6), file, onset_s=onset_s)
+        day, time_text = dates.split_date(onset, self._order)
         if day is None and "date" in row:
-            day, _ = clock.split_date(self._date_text(row), self._order)
+            day, _ = dates.split_date(self._date_text(row), self._order)
             if day is None:
                 raise ValueError(f"{row['date'][:40]!r} is not a date; write it like 2025-03-31")
             if re.fullmatch(
                 r"0[.,]\d{3,20}", time_text, re.ASCII
             ):  # A spreadsheet's part of a day.
-                seconds = round(float(time_text.replace(",", ".")) * clock.DAY_S)
+                seconds = round(float(time_text.replace(",", ".")) * dates.DAY_S)
                 time_text = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
         elif day is not None and "date" in row and day.year < 1901:
-            day, _ = clock.split_date(self._date_text(row), self._order)
+            day, _ = dates.split_date(self._date_text(row), self._order)
         if day is None and not self._diary:
             raise ValueError(
                 f"the onset {onset[:40]!r} is not a number of seconds; write seconds, or keep "
                 "clock times in a diary"
             )
         if day is None:
-            clock_s, _ = clock.parse_time(time_text)
+            clock_s, _ = dates.parse_time(time_text)
             duration_s = (
-                (clock.parse_time(end)[0] - clock_s) % clock.DAY_S
+                (dates.parse_time(end)[0] - clock_s) % dates.DAY_S
                 if end and not duration
                 else self._duration(duration)
             )
-            return Entry(where, duration_s, file, clock_s=clock_s)
-        moment = clock.localise(clock.combine(day, time_text), self._zone)
+            return ListedSeizure(where, duration_s, file, clock_s=clock_s)
+        moment = dates.localise(dates.combine(day, time_text), self._zone)
         duration_s = (
             self._until(moment, day, end) if end and not duration else self._duration(duration)
         )
-        return Entry(where, duration_s, file, moment=moment)
+        return ListedSeizure(where, duration_s, file, moment=moment)
 
     def _date_text(self, row: dict[str, str]) -> str:
         # In a column of dates, 03.04.25 is no time of day.
@@ -245,18 +245,18 @@ class _RowReader:
         )
 
     def _until(self, start: datetime, day: date, end: str) -> float:
-        end_day, time_text = clock.split_date(end, self._order)
+        end_day, time_text = dates.split_date(end, self._order)
         spans = [
-            clock.seconds_between(start, reading)
+            dates.seconds_between(start, reading)
             for days in ((0,) if end_day else (0, 1))
-            for reading in clock.readings(
-                clock.combine((end_day or day) + timedelta(days), time_text),
+            for reading in dates.readings(
+                dates.combine((end_day or day) + timedelta(days), time_text),
                 self._zone or start.tzinfo,
             )
         ]
         span_s = min((span for span in spans if span >= 0), default=-1)
         # Past midnight a seizure ends on the next day. Most of a day later, it is a slip.
-        return span_s if end_day or span_s < clock.DAY_S / 2 else -1
+        return span_s if end_day or span_s < dates.DAY_S / 2 else -1
 
     def _seconds(self, cell: str, role: str) -> float:
         unit = self._header.units[role]

@@ -5,8 +5,8 @@ import struct
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.seizures.entries import Entry, SeizureList
-from device_runtime.recordings.text import read_bounded
+from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList
+from device_runtime.recordings.tables.text import read_bounded
 
 # Each 16-bit word has a code in its top 6 bits, and a step in samples or a length below them.
 _OPEN, _CLOSE, _SKIP, _TEXT = 32, 33, 59, 63
@@ -32,7 +32,9 @@ def read_wfdb(path: Path) -> SeizureList:
             if code == _OPEN:
                 opened = sample
             elif code == _CLOSE and opened is not None:
-                found.add(Entry(str(path), (sample - opened) / rate_hz, onset_s=opened / rate_hz))
+                found.add(
+                    ListedSeizure(str(path), (sample - opened) / rate_hz, onset_s=opened / rate_hz)
+                )
                 opened = None
     except struct.error:
         raise damaged from None

@@ -1,4 +1,4 @@
-// Version 1 of the wire protocol, for a browser or Node.js. docs/protocol.md specifies it.
+// Version 1 of the wire protocol, for a browser or Node.js. docs/reference/protocol.md specifies it.
 
 export const VERSION = 1;
 export const SERVICE_UUID = "6f1c0001-8d4b-4e5a-9c37-52a1e0b7d3f4";

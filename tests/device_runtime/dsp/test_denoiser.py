@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from scipy import signal
 
 from device_runtime.dsp.denoiser import Denoiser, load_denoiser
-from device_runtime.engines import ENGINES, Engine
-from tests.streams import chunkings, cut, noise, through
+from device_runtime.inference.engines import ENGINES, Engine
+from tests.support.streams import chunkings, cut, noise, through
 from training.denoising.metrics import rrmse
 
 MODEL = load_denoiser()

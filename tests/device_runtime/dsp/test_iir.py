@@ -4,7 +4,7 @@ from hypothesis import given
 from scipy import signal
 
 from device_runtime.dsp.iir import IirFilter
-from tests.streams import chunkings, noise, through
+from tests.support.streams import chunkings, noise, through
 
 
 @pytest.mark.parametrize(("mains_hz", "notched"), [(50, [50]), (60, [60]), (None, [50, 60])])

@@ -5,7 +5,7 @@ from device_runtime.dsp.chain import Chain, clean_array
 from device_runtime.dsp.windows import MAX_BLIND_S, WindowCutter
 from device_runtime.errors import InputError
 from device_runtime.stream import Block, StreamInfo
-from tests.streams import cut, noise
+from tests.support.streams import cut, noise
 from training.denoising.head import ELECTRODES
 
 INFO = StreamInfo(("Fp1", "C3"), 250, 50, ((-3000, 3000), (-187_500, 187_500)))

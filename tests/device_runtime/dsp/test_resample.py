@@ -5,7 +5,7 @@ from hypothesis.strategies import sampled_from
 from scipy import signal
 
 from device_runtime.dsp.resample import Resampler
-from tests.streams import chunkings, noise, through
+from tests.support.streams import chunkings, noise, through
 
 RATES_HZ = [64, 125, 160, 173.61, 200, 250, 256, 500, 512, 1000, 2048]
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings import Gap
-from device_runtime.recordings import edf as edf_module
-from tests.device_runtime.recordings.files import Signal, counts, edf, noted, read, samples
+from device_runtime.recordings.edf import reader as edf_module
+from tests.support.edf_files import Signal, counts, edf, noted, read, samples
 
 
 @pytest.mark.parametrize("kind", [pyedflib.FILETYPE_EDFPLUS, pyedflib.FILETYPE_BDFPLUS])

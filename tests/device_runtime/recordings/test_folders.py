@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import Gap, Seizure, write_events
-from tests.device_runtime.recordings.files import Signal, counts, edf, noted, read, samples, times
+from device_runtime.recordings import Gap, SeizureSpan, write_events
+from tests.support.edf_files import Signal, counts, edf, noted, read, samples, times
 
 
 def test_files_follow_their_start_times(tmp_path):
@@ -11,7 +11,7 @@ def test_files_follow_their_start_times(tmp_path):
     edf(tmp_path / "b.EDF", ["fp2", "FP1"], start="05.05.21 23.59.40")
     (tmp_path / "._a.edf").write_text("left by a Mac")
     edf(tmp_path / "empty.edf", records=0)
-    write_events(tmp_path / "a_events.tsv", [Seizure(2, 3)])
+    write_events(tmp_path / "a_events.tsv", [SeizureSpan(2, 3)])
     recording = read(tmp_path)
     assert (recording.gaps, times(recording), recording.duration_s) == (
         [Gap(10, 15)],

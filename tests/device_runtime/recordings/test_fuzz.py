@@ -13,7 +13,7 @@ import pytest
 from device_runtime.errors import AdvisorError
 from device_runtime.recordings import write_cleaned_copy
 from device_runtime.stream import Block
-from tests.device_runtime.recordings.files import Signal, counts, edf, read
+from tests.support.edf_files import Signal, counts, edf, read
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "120"))
 TOKENS = [

@@ -10,7 +10,7 @@ import pytest
 from device_runtime.errors import RecordingError
 from device_runtime.recordings import ReadOptions
 from device_runtime.recordings.seizures.lists import read_list
-from tests.device_runtime.recordings.files import noted, read, samples, times
+from tests.support.edf_files import noted, read, samples, times
 
 REFUSED = {
     "SC4001EC-Hypnogram.edf": "only annotations",

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import Seizure, events_path, lead_seizures, write_events
+from device_runtime.recordings import SeizureSpan, events_path, lead_seizures, write_events
 from device_runtime.recordings.limits import MAX_ANNOTATION_BYTES
-from tests.device_runtime.recordings.files import Signal, edf, noted, read, times
+from tests.support.edf_files import Signal, edf, noted, read, times
 
 
 def hours(path, count, start="05.05.21 22.00.00", **fields):
@@ -22,12 +22,12 @@ def with_list(folder, name, text, start="05.05.21 22.00.00", encoding="utf-8"):
 
 
 def test_lead_seizures_count_from_the_end_of_any_earlier_one():
-    seizures = [Seizure(t, 10) for t in (400, 0, 105, 210, 320)]
+    seizures = [SeizureSpan(t, 10) for t in (400, 0, 105, 210, 320)]
     assert [s.onset_s for s in lead_seizures(seizures, 100)] == [0, 320]
 
 
 def test_written_events_read_back(tmp_path):
-    seizures = [Seizure(1143.125, 70), Seizure(20000.000001, 0)]
+    seizures = [SeizureSpan(1143.125, 70), SeizureSpan(20000.000001, 0)]
     write_events(events_path(hours(tmp_path / "a.edf", 8)), seizures)
     assert read(tmp_path).seizures == read(tmp_path / "a.edf").seizures == seizures
 
@@ -110,7 +110,7 @@ def test_edf_annotations(tmp_path):
     recording = read(hours(tmp_path / "a.edf", 1, stamps=[0.25], texts=texts))
     assert times(recording) == [(100, 30), (500, 60), (900, 0)]
     assert noted(recording, "'sz?'")
-    write_events(tmp_path / "a_events.tsv", [Seizure(7, 8)])
+    write_events(tmp_path / "a_events.tsv", [SeizureSpan(7, 8)])
     assert times(read(tmp_path)) == [(7, 8)]
 
 
@@ -197,7 +197,7 @@ def test_without_a_zone_a_change_of_the_clocks_is_pointed_out(tmp_path):
 def test_a_diary_adds_to_marked_seizures_without_repeating_them(tmp_path):
     with_list(tmp_path, "log.csv", "time\n22:20\n01:00\n")
     assert noted(read(tmp_path), "--diary")
-    write_events(tmp_path / "a_events.tsv", [Seizure(1143, 70)])
+    write_events(tmp_path / "a_events.tsv", [SeizureSpan(1143, 70)])
     assert times(read(tmp_path, diary=tmp_path / "log.csv")) == [(1143, 70), (10800, 0)]
 
 

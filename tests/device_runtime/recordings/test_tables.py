@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings import Gap, table
-from tests.device_runtime.recordings.files import counts, noted, read, samples
+from device_runtime.recordings import Gap
+from device_runtime.recordings.tables import reader as table
+from tests.support.edf_files import counts, noted, read, samples
 
 DATA = counts(0, (300, 2)) / 8
 EPOCH_S = 1_600_000_000

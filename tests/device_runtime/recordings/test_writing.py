@@ -11,7 +11,7 @@ from device_runtime.dsp.chain import run_chain
 from device_runtime.errors import InputError
 from device_runtime.recordings import Annotation, EdfSignal, EdfWriter, Gap, write_cleaned_copy
 from device_runtime.stream import Block
-from tests.device_runtime.recordings.files import Signal, counts, edf, noted, read, samples
+from tests.support.edf_files import Signal, counts, edf, noted, read, samples
 
 START = datetime(2024, 2, 29, 23, 59, 58)
 SIGNALS = [EdfSignal("Fp1", 250), EdfSignal("C3-P3", 250)]

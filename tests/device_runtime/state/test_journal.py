@@ -11,8 +11,8 @@ from device_runtime.errors import InputError
 from device_runtime.events import Alarm, FaultCode, Risk, Seizure, Window
 from device_runtime.state.checkpoint import Checkpoint, parse_checkpoint
 from device_runtime.state.clock import ClockReading
+from device_runtime.state.history import read_record
 from device_runtime.state.journal import open_journal
-from device_runtime.state.record import read_record
 from device_runtime.state.store import Store
 
 QUOTA = 10**7

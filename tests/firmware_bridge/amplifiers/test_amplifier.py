@@ -9,7 +9,7 @@ from device_runtime.dsp.chain import Chain
 from device_runtime.errors import InputError
 from device_runtime.stream import StreamInfo
 from firmware_bridge.amplifiers import Amplifier, AmplifierError, open_amplifier
-from firmware_bridge.amplifiers.timeline import split_at_losses
+from firmware_bridge.amplifiers.placement import split_at_losses
 
 
 class World:

@@ -3,7 +3,7 @@ import pytest
 
 from device_runtime.errors import InputError
 from firmware_bridge.amplifiers import open_amplifier
-from tests.firmware_bridge.amplifiers.live import Noise, collect, emulator
+from tests.support.live import Noise, collect, emulator
 
 
 def test_the_synthetic_board():

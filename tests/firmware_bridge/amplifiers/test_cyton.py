@@ -13,8 +13,8 @@ import serial
 from device_runtime.errors import InputError
 from firmware_bridge.amplifiers import Amplifier, open_amplifier
 from firmware_bridge.amplifiers.cyton import CytonDriver
-from tests.device_runtime.recordings.files import Signal, counts, edf
-from tests.firmware_bridge.amplifiers.live import DEADLINE_S, Noise, collect, emulator, until
+from tests.support.edf_files import Signal, counts, edf
+from tests.support.live import DEADLINE_S, Noise, collect, emulator, until
 
 
 @pytest.mark.parametrize("daisy", [False, True])

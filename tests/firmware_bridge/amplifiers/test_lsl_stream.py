@@ -18,8 +18,8 @@ from firmware_bridge.amplifiers.lsl_stream import (
     StampedLosses,
     load_pylsl,
 )
-from tests.firmware_bridge.amplifiers.live import Noise, collect, until
-from tests.needs import need
+from tests.support.live import Noise, collect, until
+from tests.support.needs import need
 
 DATA = Noise.samples_uv[7:10, :1000]
 

@@ -3,10 +3,10 @@ from unittest.mock import Mock
 
 import pytest
 
-from device_runtime.bundle import Bundle, load_bundle
 from device_runtime.errors import BundleError
-from device_runtime.state.record import read_record
-from tests.seizure_advisor.service.rig import (
+from device_runtime.inference.bundle import Bundle, load_bundle
+from device_runtime.state.history import read_record
+from tests.support.service_rig import (
     INFO,
     POLICY,
     faults,

@@ -79,8 +79,10 @@ def test_any_value_is_taken_or_refused_in_our_own_words(tmp_path, key, pieces):
 
 def test_the_manual_lists_every_key_and_its_examples_load(tmp_path):
     docs = Path(__file__).parents[3] / "docs"
-    page = (docs / "configuration.md").read_text()
+    page = (docs / "reference/configuration.md").read_text()
     assert [field.name for field in fields(Config) if f"| `{field.name}` |" not in page] == []
-    examples = re.findall(r"```toml\n(.*?)```", page + (docs / "device.md").read_text(), re.S)
+    examples = re.findall(
+        r"```toml\n(.*?)```", page + (docs / "guides/device.md").read_text(), re.S
+    )
     assert examples
     assert all(load(tmp_path, example).state for example in examples)

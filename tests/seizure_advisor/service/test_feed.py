@@ -5,7 +5,7 @@ import numpy as np
 from device_runtime.stream import Block
 from seizure_advisor.service.feed import LiveFeed, paced
 from seizure_advisor.service.watchdog import Watchdog
-from tests.seizure_advisor.service.rig import seconds
+from tests.support.service_rig import seconds
 
 RAMP = np.arange(1000, dtype=np.float32)[None]
 

@@ -6,9 +6,9 @@ import time
 import mne
 import numpy as np
 
-from device_runtime.firing_power import AlarmPolicy
-from tests.firmware_bridge.cable import Cable
-from tests.seizure_advisor.service.rig import (
+from device_runtime.prediction.firing_power import AlarmPolicy
+from tests.support.cable import Cable
+from tests.support.service_rig import (
     RATE_HZ,
     idle,
     of_type,
@@ -41,7 +41,7 @@ def test_200_kills_lose_no_alarm_repeat_none_and_lose_little_eeg(device, tmp_pat
         listen = ["seizure_advisor", "listen", f"serial:{cable.receiver}", "--ack", "--json"]
         listener = subprocess.Popen([sys.executable, "-m", *listen], stdout=output)
         try:
-            killer = ["tests.seizure_advisor.service.killer", tmp_path, cable.device, str(KILLS)]
+            killer = ["tests.support.killer", tmp_path, cable.device, str(KILLS)]
             subprocess.run([sys.executable, "-m", *killer], cwd=pytestconfig.rootpath, check=True)
             alarms, heard_meanwhile = device.journal("alarm"), heard()
             device.run(until_all_arrive(), links=(f"serial:{cable.device}",))

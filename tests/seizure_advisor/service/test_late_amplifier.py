@@ -4,14 +4,14 @@ import threading
 from contextlib import contextmanager
 from dataclasses import replace
 
-from firmware_bridge import protocol
 from firmware_bridge.amplifiers.lsl_stream import LOOPBACK_CONFIG
+from firmware_bridge.wire import protocol
 from seizure_advisor.service.assembly import Requests, serve
 from seizure_advisor.service.status_socket import ask_status
-from tests.firmware_bridge.amplifiers.live import emulator
-from tests.firmware_bridge.cable import wait_for
-from tests.seizure_advisor.service.phone import Phone
-from tests.seizure_advisor.service.rig import INFO, faults, seconds
+from tests.support.cable import wait_for
+from tests.support.live import emulator
+from tests.support.serial_phone import Phone
+from tests.support.service_rig import INFO, faults, seconds
 
 
 @contextmanager

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from device_runtime.state.eeg_files import list_eeg
+from device_runtime.state.eeg.files import list_eeg
+from device_runtime.state.eeg.playback import RecordedPatient
 from device_runtime.state.journal import open_journal
-from device_runtime.state.recorded_eeg import RecordedPatient
 from seizure_advisor.cli import main
-from tests.seizure_advisor.service.rig import RATE_HZ, preictal_uv, seconds
+from tests.support.service_rig import RATE_HZ, preictal_uv, seconds
 
 MIDNIGHT = 1_792_879_200  # 25 October 2026 in Rome, the night when the clocks go back.
 

@@ -1,12 +1,12 @@
 import pytest
 
+from device_runtime.state.history import read_record
 from device_runtime.state.journal import Journal
-from device_runtime.state.record import read_record
 from device_runtime.stream import Block
-from firmware_bridge import protocol
 from firmware_bridge.bridge import Bridge
-from tests.seizure_advisor.service.phone import Phone
-from tests.seizure_advisor.service.rig import POLICY, Device, faults, of_type, seconds
+from firmware_bridge.wire import protocol
+from tests.support.serial_phone import Phone
+from tests.support.service_rig import POLICY, Device, faults, of_type, seconds
 
 
 def alarm_times(events):

@@ -9,7 +9,7 @@ import pytest
 
 from device_runtime.recordings import EdfSignal, EdfWriter
 from seizure_advisor.cli import main
-from tests.seizure_advisor.service.rig import INFO, faults, of_type, preictal_uv, write_bundle
+from tests.support.service_rig import INFO, faults, of_type, preictal_uv, write_bundle
 
 
 def run(capsys, *words):

@@ -7,11 +7,11 @@ import sys
 
 import numpy as np
 
-from device_runtime.state.record import read_record
+from device_runtime.state.history import read_record
 from seizure_advisor.config import Config
 from seizure_advisor.service.assembly import serve
 from seizure_advisor.service.sources import OpenSource
-from tests.firmware_bridge.cable import Cable
+from tests.support.cable import Cable
 from training.simulation import SimulatedPatient
 
 COMMAND = [sys.executable, "-m", "seizure_advisor"]

@@ -11,13 +11,13 @@ import pyedflib
 import pytest
 
 from device_runtime.errors import EngineError
-from device_runtime.predictor import Predictor
-from device_runtime.state.eeg_files import list_eeg, recorded_s
+from device_runtime.prediction.predictor import Predictor
+from device_runtime.state.eeg.files import list_eeg, recorded_s
 from seizure_advisor.service.assembly import serve
 from seizure_advisor.service.loop import Loop
 from seizure_advisor.service.sources import OpenSource
-from tests.seizure_advisor.service.phone import Phone
-from tests.seizure_advisor.service.rig import INFO, faults, of_type, seconds
+from tests.support.serial_phone import Phone
+from tests.support.service_rig import INFO, faults, of_type, seconds
 from training.simulation import demo_source
 
 

@@ -6,15 +6,15 @@ import pytest
 import torch
 
 from benchmarks.detection import score
-from device_runtime.detector import MarkRule, load_detector
+from device_runtime.detection.detector import MarkRule, load_detector
+from device_runtime.detection.spectrogram import BANDS, FRAMES
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.engines import choose_engine
 from device_runtime.errors import EngineError
-from device_runtime.spectrogram import BANDS, FRAMES
+from device_runtime.inference.engines import choose_engine
 from device_runtime.stream import StreamInfo
 from export.detector import export_detector
 from seizure_advisor.cli import main
-from tests.streams import noise
+from tests.support.streams import noise
 from training.detection.clips import Clip, read_clips, with_baselines
 from training.detection.examples import Batches, Group, make_groups
 from training.detection.line_length import line_length

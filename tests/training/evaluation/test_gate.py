@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.chance import SEQUENCES, pass_rates
 from device_runtime.errors import InputError
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation import Gate, Spans, score_alarms
 from training.evaluation.text import measures
 

@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn import metrics
 
 from device_runtime.errors import InputError
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation import Score, Spans, chance, score_alarms, score_windows, statistics
 from training.evaluation.paired import paired_tests
 

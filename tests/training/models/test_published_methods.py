@@ -8,21 +8,21 @@ import pytest
 import torch
 from sklearn.linear_model import LogisticRegression
 
-from device_runtime.bundle import load_bundle
 from device_runtime.dsp.montage import Montage
 from device_runtime.dsp.windows import read_windows
-from device_runtime.engines import ENGINES, choose_engine
 from device_runtime.errors import InputError
 from device_runtime.frontends import front_end
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import ENGINES, choose_engine
 from export.bundle import export_run
 from training.models import create_model
 from training.models.deep import temporal_blocks
 from training.models.evolution import Solution, comfort, decide, regress
 from training.models.genes import Gene, GeneValues
-from training.prediction.fitted import training_set
-from training.prediction.inputs import Shape
-from training.prediction.patient import open_patient
-from training.prediction.plan import plan_seizures
+from training.prediction.data.inputs import Shape
+from training.prediction.data.patient import open_patient
+from training.prediction.data.plan import plan_seizures
+from training.prediction.fit.ensemble import training_set
 from training.prediction.settings import Settings
 from training.prediction.train import train
 from training.report import write_report

@@ -7,8 +7,8 @@ import pytest
 
 from device_runtime.errors import InputError
 from export.bundle import export_run
-from tests.fixtures_patient import short
-from training.prediction.patient import open_patient
+from tests.support.patients import short
+from training.prediction.data.patient import open_patient
 from training.prediction.train import train
 
 

@@ -6,22 +6,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from device_runtime.errors import InputError
-from device_runtime.predictor import Scaling
-from device_runtime.recordings import Seizure
-from tests.fixtures_patient import plain_windows
+from device_runtime.prediction.predictor import Scaling
+from device_runtime.recordings import SeizureSpan
+from tests.support.patients import plain_windows
 from training.evaluation import Spans
-from training.prediction.inputs import Inputs
-from training.prediction.patient import Patient
-from training.prediction.plan import plan_seizures
+from training.prediction.data.inputs import Inputs
+from training.prediction.data.patient import Patient
+from training.prediction.data.plan import plan_seizures
+from training.prediction.data.training_set import TrainingSet
 from training.prediction.settings import Settings
-from training.prediction.training_set import TrainingSet
 
 H = 3600
 
 
 def plan(onsets_h, recorded_h=None, supervised=True, **settings):
     starts, ends = np.transpose(recorded_h or [(0, max(onsets_h) + 1)]) * H
-    patient = Patient(("C0",), [Seizure(h * H, 60) for h in onsets_h], Spans(starts, ends), "")
+    patient = Patient(("C0",), [SeizureSpan(h * H, 60) for h in onsets_h], Spans(starts, ends), "")
     return plan_seizures(patient, Settings(**settings), supervised)
 
 

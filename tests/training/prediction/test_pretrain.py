@@ -3,11 +3,11 @@ import pytest
 
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions
-from tests.fixtures_patient import short, small_patient, small_source
-from training.prediction.encoder import load_encoder
-from training.prediction.fitting import load_tensors
-from training.prediction.patient import open_patient
-from training.prediction.pretrain import pretrain
+from tests.support.patients import short, small_patient, small_source
+from training.prediction.data.patient import open_patient
+from training.prediction.fit.descent import load_tensors
+from training.prediction.fit.encoder import load_encoder
+from training.prediction.fit.pretrain import pretrain
 from training.prediction.train import train
 from training.simulation.folder import write_patient
 

@@ -7,11 +7,12 @@ import torch
 from device_runtime.dsp.windows import read_windows
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions
-from tests.fixtures_patient import Altered, short, small_patient, small_source
+from tests.support.patients import Altered, short, small_patient, small_source
 from training.models import create_model
-from training.prediction import cache, fitting, windows
-from training.prediction.inputs import Shape
-from training.prediction.patient import open_patient, reopen_patient
+from training.prediction.data import cache, windows
+from training.prediction.data.inputs import Shape
+from training.prediction.data.patient import open_patient, reopen_patient
+from training.prediction.fit import descent
 from training.prediction.train import train
 from training.runs import BANDS_HZ, load_run
 from training.simulation.folder import write_patient
@@ -21,7 +22,7 @@ FOUR = ("F7", "F8", "T7", "T8")
 
 def fitted(run, fold):
     """Everything that was learnt for a fold, as bytes."""
-    saved = [fitting.load_tensors(path) for path in sorted(run.folder.glob(f"*/fold{fold}-*.pt"))]
+    saved = [descent.load_tensors(path) for path in sorted(run.folder.glob(f"*/fold{fold}-*.pt"))]
     tensors = [t for each in saved for t in (each["scaling"], *each["network"].values())]
     assert tensors
     return b"".join(tensor.numpy().tobytes() for tensor in tensors)
@@ -84,7 +85,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(model, tmp_path, monkeyp
     settings = short(model=model, options={"epochs": 6, "members": 2})
     shared = {"cache": tmp_path / "cache"}
     whole = train(small_patient(), tmp_path / "whole", settings, **shared)
-    epochs, begin = [], fitting._start_training
+    epochs, begin = [], descent._start_training
 
     def count_epochs(network):
         epochs.append(network)
@@ -92,8 +93,8 @@ def test_an_interrupted_run_resumes_to_the_same_weights(model, tmp_path, monkeyp
             raise KeyboardInterrupt
         begin(network)
 
-    monkeypatch.setattr(fitting, "CHECKPOINT_EVERY_S", 0)
-    monkeypatch.setattr(fitting, "_start_training", count_epochs)
+    monkeypatch.setattr(descent, "CHECKPOINT_EVERY_S", 0)
+    monkeypatch.setattr(descent, "_start_training", count_epochs)
     monkeypatch.setattr(cache, "read_windows", None)
     with pytest.raises(KeyboardInterrupt):
         train(small_patient(), tmp_path / "cut", settings, **shared)

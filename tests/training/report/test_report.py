@@ -7,13 +7,13 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from device_runtime.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.state.diary import DiaryEntry
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import Journal
 from seizure_advisor.cli import main
 from training.evaluation import score_windows
-from training.prediction.patient import open_patient
+from training.prediction.data.patient import open_patient
 from training.prediction.settings import Settings
 from training.prediction.train import train
 from training.report.confounds import confounds

@@ -1,0 +1,1 @@
+"""What ``bench`` needs. It runs on a plain install."""

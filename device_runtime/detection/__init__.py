@@ -1,0 +1,1 @@
+"""From cleaned EEG to seizure marks."""

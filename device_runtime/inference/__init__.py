@@ -1,0 +1,1 @@
+"""Running networks, and the files that hold them."""

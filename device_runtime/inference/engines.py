@@ -1,0 +1,153 @@
+"""One way to run a network, on ONNX Runtime or LiteRT. Only the chosen engine is imported."""
+
+import importlib
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from device_runtime.errors import EngineError, InputError
+from device_runtime.inference.native_output import muted
+from device_runtime.stream import Samples
+
+ENGINES = ("tflite", "onnx")
+"""Fastest first, as measured in docs/results/benchmarks.md."""
+PRECISIONS = ("int8", "float")
+
+Session = Callable[[Samples], Samples]
+"""A loaded network with one float32 input of a fixed shape and one float32 output."""
+
+_MODULES = {"tflite": ("ai_edge_litert", "tflite_runtime"), "onnx": ("onnxruntime",)}
+_GPU_PROVIDERS = ("TensorrtExecutionProvider", "CUDAExecutionProvider")
+
+
+@dataclass(frozen=True)
+class Network:
+    """The exported files of one network.
+
+    Attributes:
+        files: Contents by variant, such as ``int8.onnx`` and ``float.tflite``.
+        precision: The one that export verified and deploys.
+    """
+
+    files: Mapping[str, bytes]
+    precision: str = "int8"
+
+
+def installed_engines() -> tuple[str, ...]:
+    """The engines on this machine, fastest first."""
+    return tuple(name for name in ENGINES if any(map(find_spec, _MODULES[name])))
+
+
+def onnx_providers() -> list[str]:
+    """The providers that ONNX Runtime is given: a Jetson's GPU when present, then the CPU."""
+    available = _import_onnxruntime().get_available_providers()
+    return [name for name in _GPU_PROVIDERS if name in available] + ["CPUExecutionProvider"]
+
+
+@dataclass(frozen=True)
+class Engine:
+    """How networks are run.
+
+    Attributes:
+        name: ``onnx`` or ``tflite``.
+        threads: Threads for each network.
+        precision: ``int8`` or ``float``, to override what each network deploys.
+    """
+
+    name: str
+    threads: int = 1
+    precision: str | None = None
+
+    def load(self, network: Network, shape: tuple[int, ...]) -> Session:
+        """Prepare ``network`` for inputs of ``shape``. Every failure is an `EngineError`."""
+        variant = f"{self.precision or network.precision}.{self.name}"
+        if variant not in network.files:
+            raise EngineError(f"the model has no {variant} file, only {', '.join(network.files)}")
+        loader = _load_onnx if self.name == "onnx" else _load_tflite
+        try:
+            session = loader(network.files[variant], shape, self.threads)
+        except Exception as error:  # The engines' own errors share no base class.
+            raise self._failure("load", error) from error
+
+        def run(batch: Samples) -> Samples:
+            try:
+                return session(batch)
+            except Exception as error:
+                raise self._failure("run", error) from error
+
+        return run
+
+    def _failure(self, action: str, error: Exception) -> EngineError:
+        cause = " ".join(str(error).split())[:200]
+        return EngineError(f"{self.name} could not {action} the network ({cause})")
+
+
+def choose_engine(
+    name: str | None = None, *, threads: int = 1, precision: str | None = None
+) -> Engine:
+    """The named engine, or the fastest one installed."""
+    if name is not None and name not in ENGINES:
+        raise InputError(f"unknown engine {name!r}: use {' or '.join(ENGINES)}")
+    if precision is not None and precision not in PRECISIONS:
+        raise InputError(f"unknown precision {precision!r}: use {' or '.join(PRECISIONS)}")
+    if threads < 1:
+        raise InputError(f"threads must be 1 or more, not {threads}")
+    installed = installed_engines()
+    if name is None and installed:
+        name = installed[0]
+    if name is None or name not in installed:
+        package = "onnxruntime" if name == "onnx" else "ai-edge-litert"
+        raise EngineError(f"the {name or 'tflite'} engine is not installed: pip install {package}")
+    return Engine(name, threads, precision)
+
+
+def _import_onnxruntime() -> Any:
+    # A device that holds a patient's EEG reports to nobody.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    return importlib.import_module("onnxruntime")
+
+
+def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
+    onnxruntime = _import_onnxruntime()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # Otherwise a cancelled transpose leaves a round trip through float behind.
+    options.add_session_config_entry("session.enable_quant_qdq_cleanup", "1")
+    session = onnxruntime.InferenceSession(model, options, providers=onnx_providers())
+    name = session.get_inputs()[0].name
+    outputs = [session.get_outputs()[0].name]
+
+    def run(batch: Samples) -> Samples:
+        result: Samples = session.run(outputs, {name: batch})[0]
+        return result
+
+    return run
+
+
+def _load_tflite(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
+    package = next(filter(find_spec, _MODULES["tflite"]))
+    interpreter = importlib.import_module(f"{package}.interpreter").Interpreter(
+        model_content=model, num_threads=threads
+    )
+    source = interpreter.get_input_details()[0]
+    if tuple(source["shape"]) != shape:
+        interpreter.resize_tensor_input(source["index"], shape)
+    with muted(2):  # It announces its delegate, in the middle of our own output.
+        interpreter.allocate_tensors()
+    view = interpreter.tensor(source["index"])
+    output = interpreter.get_output_details()[0]["index"]
+
+    def run(batch: Samples) -> Samples:
+        np.copyto(view(), batch)
+        interpreter.invoke()
+        result: Samples = interpreter.get_tensor(output)
+        return result
+
+    return run

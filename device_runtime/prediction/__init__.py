@@ -1,0 +1,1 @@
+"""From windows of cleaned EEG to alarms."""

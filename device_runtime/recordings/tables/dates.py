@@ -1,0 +1,141 @@
+"""Dates and times of day as people type them, and the seconds between two of them."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta, timezone, tzinfo
+
+from device_runtime.recordings.edf.header import MONTHS
+
+DAY_S = 86_400
+
+_TIME = re.compile(
+    r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d{1,9})?))?)? ?"
+    r"(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?"
+    r"(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?",
+    re.ASCII,
+)
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
+    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
+    r"[-/., ]{1,2}(\d{4}|\d\d?)(?:$|t|,? (?:at )?)",
+    re.ASCII,
+)
+_SERIAL = re.compile(r"[3-7]\d{4}(?:[.,]\d{1,20})?", re.ASCII)
+_SERIAL_ZERO = datetime(1899, 12, 30)
+
+
+def parse_time(text: str) -> tuple[float, tzinfo | None]:
+    """Seconds since midnight, and the zone if it has one. Raises ValueError."""
+    text = " ".join(text.lower().split())
+    match = _TIME.fullmatch({"noon": "12:00"}.get(text, text))
+    if not match or not (match["m"] or match["half"]):
+        raise ValueError(f"{text[:40]!r} is not a time of day; write it like 21:05:30")
+    hour, minute = int(match["h"]), int(match["m"] or 0)
+    second = float((match["s"] or "0").replace(",", "."))
+    if minute > 59 or second >= 60 or hour > (12 if match["half"] else 24):
+        raise ValueError(f"there is no time of day {text!r}; write it like 21:05:30")
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    zone = None
+    if match["zone"]:
+        digits = re.sub(r"\D", "", match["zone"]).ljust(4, "0")
+        offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+        zone = timezone(-offset if "-" in match["zone"] else offset)
+    return 3600 * hour + 60 * minute + second, zone
+
+
+def shown_date_order(texts: Iterable[str]) -> str | None:
+    """``dmy`` or ``mdy``, if some of these dates can only be read that way and none the other."""
+    shown = set()
+    for text in texts:
+        match = _DATE.match(" ".join(text.lower().split()))
+        if match and len(match[1]) <= 2 and match[2].isdigit():
+            shown |= {o for o, day in (("dmy", match[1]), ("mdy", match[2])) if int(day) > 12}
+    return shown.pop() if len(shown) == 1 else None
+
+
+def split_date(text: str, order: str | None) -> tuple[date | None, str]:
+    """The date that ``text`` starts with, if any, and the rest. Raises ValueError."""
+    text = " ".join(text.lower().split())
+    if _SERIAL.fullmatch(text):  # A spreadsheet's count of days.
+        moment = _SERIAL_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * DAY_S))
+        return moment.date(), "" if text.isdigit() else f"{moment:%H:%M:%S}"
+    match = _DATE.match(text)
+    # Alone, 19.58.36 is a time.
+    if not match or re.fullmatch(r"\d\d?\.\d\d\.\d\d(?: [ap].*)?", text):
+        return None, text
+    first, second, third = match.groups()
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif first.isalpha() or (second.isdigit() and order == "mdy"):
+        month, day, year = first, second, third
+    elif second.isalpha() or order == "dmy" or int(first) == int(second) or int(first) > 12:
+        day, month, year = first, second, third
+    elif int(second) > 12:
+        month, day, year = first, second, third
+    else:
+        raise ValueError(
+            f"{match[0].strip()!r} may be day first or month first; give --date-order dmy or mdy"
+        )
+    try:
+        number = MONTHS.index(month[:3].upper()) + 1 if month.isalpha() else int(month)
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 85 else 2000
+        found = date(century + int(year), number, int(day))
+    except ValueError:
+        found = date.min
+    if not 1800 < found.year < 3000:
+        raise ValueError(f"there is no date {match[0].strip()!r}; write it like 2025-03-31")
+    return found, text[match.end() :]
+
+
+def combine(day: date, time_text: str) -> datetime:
+    """Raises ValueError."""
+    seconds, zone = parse_time(time_text)
+    return datetime(day.year, day.month, day.day, tzinfo=zone) + timedelta(seconds=seconds)
+
+
+def time_of_day_s(moment: datetime) -> float:
+    return 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
+
+
+def readings(moment: datetime, zone: tzinfo | None) -> list[datetime]:
+    """What a clock time may mean: two instants in the hour that autumn repeats, none in spring's.
+
+    Each has a fixed offset, since Python subtracts two times of one zone by their clock faces.
+    """
+    if zone is None or moment.tzinfo is not None:
+        return [moment]
+    early, late = (moment.replace(tzinfo=zone, fold=f).utcoffset() or timedelta() for f in (0, 1))
+    offsets = [] if early < late else dict.fromkeys((early, late))
+    return [moment.replace(tzinfo=timezone(offset)) for offset in offsets]
+
+
+def localise(moment: datetime, zone: tzinfo | None) -> datetime:
+    """The one instant that a clock time means. Raises ValueError."""
+    found = readings(moment, zone)
+    if not found:
+        raise ValueError(
+            f"{moment} does not exist in {zone}, as the clocks went forward; correct it"
+        )
+    if len(found) > 1:
+        offsets = " or ".join(f"{reading:%H:%M%z}" for reading in found)
+        raise ValueError(f"{moment} came twice in {zone}, as the clocks went back; write {offsets}")
+    return found[0]
+
+
+def seconds_between(earlier: datetime, later: datetime) -> float:
+    """Raises ValueError when only one of them has a zone."""
+    if (earlier.tzinfo is None) != (later.tzinfo is None):
+        raise ValueError("some times have a zone and others do not; give --timezone for those")
+    return (later - earlier).total_seconds()
+
+
+def clocks_may_change(first: datetime, last: datetime) -> date | None:
+    """A night between the two on which Europe, North America or Australia changes its clocks."""
+    for year in range(first.year, last.year + 1):
+        for month, earliest in ((3, 8), (3, 25), (4, 1), (10, 1), (10, 25), (11, 1)):
+            week = datetime(year, month, earliest)
+            sunday = week + timedelta(days=6 - week.weekday())
+            if first < sunday + timedelta(hours=4) and last > sunday + timedelta(hours=1):
+                return sunday.date()
+    return None

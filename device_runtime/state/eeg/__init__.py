@@ -1,0 +1,1 @@
+"""The raw EEG that a device keeps."""

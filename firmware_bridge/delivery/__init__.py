@@ -1,0 +1,1 @@
+"""What is owed to whom, until somebody answers."""

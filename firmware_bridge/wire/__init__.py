@@ -1,0 +1,1 @@
+"""The protocol that Bluetooth and serial carry."""

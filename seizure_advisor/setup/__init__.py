@@ -1,0 +1,1 @@
+"""Doctor's checks, and the systemd units."""

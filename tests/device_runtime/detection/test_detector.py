@@ -1,0 +1,179 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from device_runtime.advisor import Advisor
+from device_runtime.detection.detector import SHIPPED, Marker, MarkRule, load_detector, pool
+from device_runtime.errors import BundleError
+from device_runtime.events import Fault, Seizure
+from device_runtime.inference.archive import read_archive
+from device_runtime.inference.engines import ENGINES
+from device_runtime.pipeline import Pipeline
+from device_runtime.recordings import open_recording
+from device_runtime.stream import Block, StreamInfo
+from tests.support.streams import chunkings, cut
+from training.denoising.head import ELECTRODES
+from training.simulation import SimulatedPatient, demo_source
+
+ONSET_S = 60
+CAP = (*ELECTRODES, *(f"{name}-O2" for name in ELECTRODES[:13]))
+
+
+@cache
+def seizure(channels=("F7", "F8"), rate_hz=256):
+    """A simulated seizure, `ONSET_S` into three minutes."""
+    patient = SimulatedPatient(5, seizures=1, channels=channels, rate_hz=rate_hz)
+    start_s = round(patient.seizures[0].onset_s) - ONSET_S
+    return patient.info, np.hstack([b.samples_uv for b in patient.blocks(start_s, start_s + 180)])
+
+
+def events(info, blocks, engine=None):
+    advisor = Advisor(None, info, engine=engine)
+    return [event for block in blocks for event in advisor.push(block)] + advisor.finish()
+
+
+def marks(info, blocks, engine=None):
+    return [event for event in events(info, blocks, engine) if isinstance(event, Seizure)]
+
+
+def marked(high_times):
+    marker = Marker(MarkRule(1.0, 3))
+    return [(m.t, m.detected_t) for t in high_times if (m := marker.update(t, 1.0))]
+
+
+def test_a_mark_needs_an_unbroken_run_and_dates_from_its_first_sample():
+    assert marked([8, 10, 14, 16]) == []
+    assert marked([8, 10, 14, 16, 18]) == [(6, 18)]
+
+
+def test_a_long_or_flickering_seizure_is_marked_once_and_the_next_one_again():
+    assert marked([*range(8, 200, 2), 260, 262, 264, 362, 364, 366]) == [(0, 12), (354, 366)]
+
+
+def test_evidence_that_never_ends_is_marked_again_every_five_minutes():
+    assert marked(range(8, 700, 2)) == [(0, 12), (300, 312), (600, 612)]
+
+
+def test_pooling_keeps_a_focal_seizure_and_doubts_one_electrode_of_many():
+    assert pool(np.array([6.0, -4])) == 6
+    assert pool(np.array([6.0] * 3 + [-4] * 5)) == 6
+    assert pool(np.array([6.0] + [-4] * 18)) < 0
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("channels", "rate_hz"),
+    [(("F8",), 64), (("C3-P3", "C4-P4"), 250), (CAP, 256)],
+)
+def test_any_montage_gets_one_mark_near_the_onset(engine, channels, rate_hz):
+    info, samples = seizure(channels, rate_hz)
+    (mark,) = marks(info, [Block(0, samples)], engine)
+    assert -8 <= mark.t - ONSET_S <= 15
+    assert ONSET_S < mark.detected_t <= ONSET_S + 30
+
+
+@settings(max_examples=8)
+@given(chunkings)
+def test_chunking_changes_neither_a_mark_nor_its_place_among_the_events(sizes):
+    info, samples = seizure()
+    samples = samples[:, : 100 * 256].copy()
+    (mark,) = marks(info, [Block(0, samples)])
+    samples[0, int(mark.detected_t) * 256 :] = np.nan  # A fault at about the same moment.
+    whole = events(info, [Block(0, samples)])
+    assert {Seizure, Fault} <= set(map(type, whole))
+    assert events(info, cut(samples, sizes)) == whole
+
+
+@pytest.mark.parametrize("value", [0, np.nan, 187_500])
+def test_one_dead_electrode_of_two_neither_hides_a_seizure_nor_makes_one(value):
+    info, samples = seizure()
+    samples = samples.copy()
+    samples[0, 20 * 256 :] = value
+    (mark,) = marks(info, [Block(0, samples)])
+    assert mark.detected_t > ONSET_S
+
+
+def test_a_seizure_large_enough_to_count_as_pops_is_marked():
+    info, samples = seizure()
+    samples = samples.copy()
+    samples -= samples[:, : 50 * 256].mean(axis=1, keepdims=True)
+    samples[:, ONSET_S * 256 : 110 * 256] *= 6
+    found = events(info, [Block(0, samples)])
+    assert "pop" in {event.code for event in found if isinstance(event, Fault)}
+    assert sum(isinstance(event, Seizure) for event in found) == 1
+
+
+def test_a_stream_that_starts_late_is_marked_in_stream_time():
+    info, samples = seizure()
+    (early,), (late,) = (marks(info, [Block(start_s * 256, samples)]) for start_s in (0, 10**7))
+    assert late.t == early.t + 10**7
+
+
+def test_without_an_engine_no_network_is_loaded(monkeypatch):
+    monkeypatch.setattr("device_runtime.pipeline.load_detector", pytest.fail)
+    info, samples = seizure()
+    results = Pipeline(None, info, None, 0).push(Block(0, samples))
+    assert results
+    assert not any(isinstance(result, Seizure) for result in results)
+
+
+def test_the_demo_has_one_mark_and_it_is_the_seizure():
+    source = demo_source()
+    (mark,) = marks(source.info, source.blocks())
+    assert -8 <= mark.t - source.seizures[0].onset_s <= 20
+
+
+def test_simulated_sleep_is_not_marked():
+    patient = SimulatedPatient(3, seizures=0, spacing_s=90_000, preictal="none")
+    times_s = np.arange(0, 86_400, 60)
+    deepest_s = times_s[patient.timeline.sleep(times_s).argmax()]
+    assert marks(patient.info, patient.blocks(deepest_s - 2700, deepest_s + 2700)) == []
+
+
+@pytest.mark.parametrize("rms_uv", [1, 30, 300])
+def test_white_noise_is_not_marked(rms_uv):
+    samples = np.random.default_rng(0).normal(0, rms_uv, (4, 120 * 256)).astype(np.float32)
+    assert marks(StreamInfo(("F7", "F8", "T7", "T8"), 256), [Block(0, samples)]) == []
+
+
+def test_real_blinks_clenches_and_alpha_are_not_marked(real_data):
+    for name in (
+        "formats/openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt",
+        "eegmmidb/S002R01.edf",
+        "eegmmidb/S002R02.edf",
+    ):
+        recording = open_recording(real_data / name)
+        assert marks(recording.info, recording.blocks()) == [], name
+
+
+@pytest.mark.parametrize("name", ["siena_17ch/PN16-1_ictal.edf", "chbmit_2ch/chb07_12.edf"])
+def test_a_real_seizure_of_a_patient_it_was_not_fitted_on_is_marked(real_data, name):
+    recording = open_recording(real_data / name)
+    (mark,) = marks(recording.info, recording.blocks())
+    assert mark.detected_t > max((seizure.onset_s for seizure in recording.seizures), default=0)
+
+
+def test_the_shipped_detector_is_int8_and_survives_a_round_trip():
+    model = load_detector()
+    assert model.network.precision == "int8"
+    assert load_detector(model.to_bytes()) == model
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"rule": None},
+        {"rule": {"threshold": "nan", "steps": 3}},
+        {"rule": {"threshold": 1, "steps": 0}},
+        {"precision": "int4"},
+        {"format_version": 2},
+        {"format": "denoiser"},
+    ],
+)
+def test_a_file_that_is_not_a_usable_detector_is_refused(change):
+    archive = read_archive(SHIPPED, "detector", 1)
+    with pytest.raises(BundleError):
+        load_detector(replace(archive, manifest={**archive.manifest, **change}).to_bytes())

@@ -1,0 +1,1 @@
+"""A patient's windows, and which of them may train."""

@@ -43,6 +43,18 @@ class FaultCode(_Word):
     """A serial link, alarm command or buzzer does not work."""
     ADVERTISING = "advertising"
     """Bluetooth cannot advertise."""
+    NO_EEG = "no_eeg"
+    """A channel carries a signal, but no EEG: only noise, only hum, or a copy of the others."""
+    BLIND = "blind"
+    """No alarm could fire, whatever the reason. Receivers pass this on, and never judge it."""
+    DETECTOR = "detector"
+    """The seizure detector failed, or its file was refused."""
+    CHECKPOINT = "checkpoint"
+    """The state that the last run saved could not be used."""
+    MODEL = "model"
+    """The bundle has clearly failed on this person's own record."""
+    UNREACHED = "unreached"
+    """No link has reached anyone for five minutes."""
 
 
 @dataclass(frozen=True)
@@ -99,4 +111,29 @@ class Seizure(_Event):
     detected_t: float
 
 
-Event = Window | Alarm | Fault | Seizure
+@dataclass(frozen=True)
+class Sustained(_Event):
+    """The evidence for the seizure with onset ``t`` had lasted, by ``detected_t``."""
+
+    type: ClassVar[str] = "sustained"
+    detected_t: float
+
+
+@dataclass(frozen=True)
+class Prolonged(_Event):
+    """The seizure with onset ``t`` was still going five minutes later, at ``detected_t``."""
+
+    type: ClassVar[str] = "prolonged"
+    detected_t: float
+
+
+@dataclass(frozen=True)
+class SeizureEnd(_Event):
+    """A marked seizure ended at ``t``. Its onset was ``t - duration_s``."""
+
+    type: ClassVar[str] = "seizure_end"
+    duration_s: float
+
+
+Detection = Seizure | Sustained | Prolonged | SeizureEnd
+Event = Window | Alarm | Fault | Detection

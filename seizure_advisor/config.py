@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from device_runtime.errors import InputError
 from device_runtime.inference.engines import ENGINES, PRECISIONS
@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 MIN_QUOTA_MB = 10
 
 _MAX_BYTES = 1 << 16
+PATH_KEYS = ("state", "detector", "secrets")
 _AMPLIFIERS = ("cyton:", "brainflow:", "lsl:")
 
 
@@ -33,9 +34,12 @@ class Config:
     threads: int = 1
     precision: str | None = None
     links: tuple[str, ...] = ()
-    sound_on_seizures: bool = False
+    sound_on_seizures: bool | Literal["sustained"] = False
     state: Path | None = None
     quota_mb: float = 8000
+    invert: bool = False
+    detector: Path | None = None
+    secrets: Path | None = None
 
     @property
     def uses_amplifier(self) -> bool:
@@ -78,13 +82,13 @@ def load_config(path: Path) -> Config:
         except InputError as error:
             raise InputError(f"{path}: key {key!r}: {error}") from None
     folder = path.absolute().parent
-    for key in ("source", "bundle", "state"):
+    for key in ("source", "bundle", *PATH_KEYS):
         text = values.get(key)
-        is_name = key != "state" and (text == DEMO or _is_amplifier(text or ""))
+        is_name = key not in PATH_KEYS and (text == DEMO or _is_amplifier(text or ""))
         if text is not None and not is_name:
             if text.startswith("~"):  # It would mean another folder under sudo, and in a service.
                 raise InputError(f"{path}: key {key!r}: write the home folder in full, not as ~")
-            values[key] = folder / text if key == "state" else str(folder / text)
+            values[key] = folder / text if key in PATH_KEYS else str(folder / text)
     return Config(**values)
 
 
@@ -175,6 +179,14 @@ def _flag(value: Any) -> bool:
     return value
 
 
+def _sounding(value: Any) -> bool | str:
+    if isinstance(value, str) and value.strip().lower() == "sustained":
+        return "sustained"
+    if not isinstance(value, bool):
+        raise InputError(f'expected "sustained", or true or false without quotes, not {value!r}')
+    return value
+
+
 def _units(value: Any) -> str:
     from device_runtime.recordings.units import microvolts_per
 
@@ -218,7 +230,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "threads": _threads,
     "precision": _choice(PRECISIONS),
     "links": _links,
-    "sound_on_seizures": _flag,
+    "sound_on_seizures": _sounding,
     "state": _text,
     "quota_mb": _quota,
+    "invert": _flag,
+    "detector": _text,
+    "secrets": _text,
 }

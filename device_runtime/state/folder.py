@@ -42,8 +42,17 @@ class StateFolder:
         return self.path / "last-good.bundle"
 
     @property
+    def detector(self) -> Path:
+        """The detector that `adapt` writes, and the service watches."""
+        return self.path / "personal.detector"
+
+    @property
     def status_socket(self) -> Path:
         return self.path / "status.sock"
+
+    @property
+    def control_socket(self) -> Path:
+        return self.path / "control.sock"
 
     def damaged_journals(self) -> list[Path]:
         """The journals that were set aside."""

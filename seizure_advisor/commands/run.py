@@ -8,7 +8,7 @@ from typing import Any
 from device_runtime.errors import InputError
 from device_runtime.inference.engines import ENGINES, PRECISIONS
 from seizure_advisor.commands.options import reading as reading_options
-from seizure_advisor.config import Config, checked, load_config
+from seizure_advisor.config import PATH_KEYS, Config, checked, load_config
 from seizure_advisor.service.assembly import Requests, serve
 
 
@@ -33,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="let a bundle that failed its gate alert people, instead of running in shadow",
     )
+    parser.add_argument(
+        "--invert",
+        action="store_true",
+        default=None,
+        help="change the sign of the EEG, as a Cyton wired in OpenBCI's way needs",
+    )
     add_device_arguments(parser)
     reading_options.add_arguments(parser)
 
@@ -53,8 +59,16 @@ def add_device_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--pair", action="store_true", help="let a new phone pair for two minutes")
     parser.add_argument(
-        "--sound-on-seizures", **switch, help="sound the detector's possible seizures too"
+        "--sound-on-seizures",
+        nargs="?",
+        const=True,
+        choices=["sustained"],
+        help="sound every possible seizure that the detector marks, or only the sustained ones",
     )
+    parser.add_argument(
+        "--detector", metavar="F", help="your own seizure detector; replace the file to swap it"
+    )
+    parser.add_argument("--secrets", metavar="F", help="the file of the links' keys and tokens")
     parser.add_argument("--state", metavar="DIR", help="keep a journal and EEG, and resume")
     parser.add_argument(
         "--quota-mb",
@@ -81,6 +95,5 @@ def with_flags(config: Config, args: argparse.Namespace) -> Config:
             except InputError as error:
                 flag = "link" if key == "links" else key.replace("_", "-")
                 raise InputError(f"--{flag}: {error}") from None
-    if "state" in changes:
-        changes["state"] = Path(changes["state"])
+    changes |= {key: Path(changes[key]) for key in PATH_KEYS if key in changes}
     return replace(config, **changes)

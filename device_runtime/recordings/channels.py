@@ -62,6 +62,18 @@ def choose_eeg(
     return used, ignored
 
 
+def take_all(path: Path, signals: Sequence[Candidate]) -> dict[int, Channel]:
+    """Every signal by its index. Labels that a header has cut to the same text are numbered."""
+    used: dict[int, Channel] = {}
+    for index, signal in enumerate(signals):
+        if signal.defect:
+            raise RecordingError(f"{path} is damaged: {signal.label!r}: {signal.defect}")
+        taken = any(channel.name == signal.label for channel in used.values())
+        name = f"{signal.label} #{index + 1}" if taken else signal.label
+        used[index] = Channel(name, signal.label, signal.rate_hz, signal.unit)
+    return used
+
+
 def _reason(signal: Candidate, labelled: bool, units: str | None) -> str | None:
     if not any(character.isalnum() for character in signal.label):
         return "a dummy channel"

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.channels import Candidate, choose_eeg
+from device_runtime.recordings.channels import Candidate, choose_eeg, take_all
 from device_runtime.recordings.edf.annotations import read_annotations, record_runs
 from device_runtime.recordings.edf.header import SignalHeader, read_header
 from device_runtime.recordings.limits import MAX_FILE_RATE_HZ
@@ -27,14 +27,24 @@ _NARROWEST_RAILS_UV = 300.0
 
 
 class EdfFile:
-    """A `SignalFile`. EEG channels that are slower than the fastest are resampled to its rate."""
+    """A `SignalFile`. EEG channels that are slower than the fastest are resampled to its rate.
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    Args:
+        every_signal: Each signal is a channel under its own label, whatever that is. For files
+            that are known to hold only EEG, such as the device's own.
+    """
+
+    def __init__(self, path: Path, options: ReadOptions, *, every_signal: bool = False) -> None:
         self.path = path
         self.header = header = read_header(path)
         self.notes = list(header.notes)
         signals = [signal for signal in header.signals if not signal.is_annotations]
-        used, ignored = choose_eeg(path, [self._candidate(s) for s in signals], options.units)
+        candidates = [self._candidate(signal) for signal in signals]
+        used, ignored = (
+            (take_all(path, candidates), [])
+            if every_signal
+            else choose_eeg(path, candidates, options.units)
+        )
         self.channels: Sequence[Channel] = tuple(used.values())
         self.ignored: Sequence[IgnoredChannel] = tuple(ignored)
         self.other_signals = [s for index, s in enumerate(signals) if index not in used]

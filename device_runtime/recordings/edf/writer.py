@@ -59,7 +59,8 @@ class EdfWriter:
         discontinuous: bool = False,
         bdf: bool = False,
     ) -> None:
-        self._record_s = record_s
+        # Time goes by the length as the header states it: EDFlib checks each stamp against that.
+        self._record_s = float(_field(record_s))
         self._discontinuous = discontinuous
         self._width = 3 if bdf else 2
         self._lengths = [_samples_per_record(signal, record_s) for signal in signals]

@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 
 from device_runtime.dsp.chain import run_chain
 from device_runtime.errors import InputError
-from device_runtime.recordings import Annotation, EdfSignal, EdfWriter, Gap, write_cleaned_copy
+from device_runtime.recordings import (
+    Annotation,
+    EdfSignal,
+    EdfWriter,
+    Gap,
+    ReadOptions,
+    write_cleaned_copy,
+)
+from device_runtime.recordings.edf.reader import EdfFile
 from device_runtime.stream import Block
 from tests.support.edf_files import Signal, counts, edf, noted, read, samples
 
@@ -153,3 +161,25 @@ def test_a_copy_never_replaces_its_input_or_leaves_half_a_file(tmp_path):
         write_cleaned_copy(source, interrupted(), tmp_path / "out.edf")
     assert (tmp_path / "out.edf").read_text() == "earlier"
     assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize("rate_hz", [199.7, 250.03, 127.9, 511.99, 1000.4])
+def test_edflib_opens_a_file_at_a_fractional_rate(tmp_path, rate_hz):
+    length = int(np.ceil(rate_hz))
+    start = datetime(2025, 6, 10, 22, 0, 0, 123_456)
+    signals = [EdfSignal("C3", rate_hz)]
+    with EdfWriter(tmp_path / "a.edf", signals, start, record_s=length / rate_hz) as writer:
+        writer.write(np.zeros((1, 600 * length)))
+    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as theirs:
+        assert theirs.getSampleFrequency(0) == pytest.approx(rate_hz, rel=1e-6)
+        assert theirs.getNSamples()[0] == 600 * length
+    assert read(tmp_path / "a.edf").gaps == []
+
+
+def test_every_signal_can_be_read_back_whatever_it_is_called(tmp_path):
+    names = ["Fp1", "ECG", "EarL", "Fpl", "behind the left ear", "behind the left eye"]
+    with EdfWriter(tmp_path / "a.edf", [EdfSignal(name, 250) for name in names]) as writer:
+        writer.write(np.arange(6)[:, None] * np.ones(250))
+    file = EdfFile(tmp_path / "a.edf", ReadOptions(), every_signal=True)
+    assert file.info.channels == (*names[:4], "behind the left", "behind the left #6")
+    assert next(file.blocks()).samples_uv[:, 0] == pytest.approx(range(6), abs=0.1)

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from device_runtime.errors import InputError
 from device_runtime.stream import StreamInfo
 from firmware_bridge.amplifiers.amplifier import Amplifier, AmplifierError, Driver
+from firmware_bridge.amplifiers.spec import AMPLIFIER_FORMS, parse_source
 
 __all__ = ["Amplifier", "AmplifierError", "open_amplifier"]
-
-_KINDS = ("cyton", "brainflow", "lsl")
 
 
 def open_amplifier(
@@ -26,25 +25,23 @@ def open_amplifier(
         units: Of an LSL stream, whatever its description says.
         wait: If it cannot be reached, return it silent and keep trying, instead of raising
             `AmplifierError`.
-        expected: Its ``info`` on an earlier run. An LSL stream cannot be waited for without it,
-            since only the stream itself can tell its channels and rate.
+        expected: Its ``info`` on an earlier run. Only an LSL stream itself can tell its channels
+            and rate, so until it is seen they are a guess: see `Amplifier.changed`.
     """
-    kind, _, address = spec.partition(":")
-    if kind.lower() not in _KINDS or not address:
-        raise InputError(
-            f"{spec!r} is not an amplifier: use cyton:PORT, brainflow:BOARD or lsl:NAME"
-        )
+    source, channels = parse_source(spec), channels or None
     driver: Driver
-    if kind.lower() == "cyton":
+    if source.kind == "cyton":
         from firmware_bridge.amplifiers.cyton import CytonDriver
 
-        driver = CytonDriver(address, channels, wait=wait)
-    elif kind.lower() == "brainflow":
+        driver = CytonDriver(source.target, channels)
+    elif source.kind == "brainflow":
         from firmware_bridge.amplifiers.brainflow_board import BrainFlowDriver
 
-        driver = BrainFlowDriver(address, channels, wait=wait)
-    else:
+        driver = BrainFlowDriver(*source.board, channels)
+    elif source.kind == "lsl":
         from firmware_bridge.amplifiers.lsl_stream import LslDriver
 
-        driver = LslDriver(address, channels, units, expected=expected if wait else None)
-    return Amplifier(driver, channels or None)
+        driver = LslDriver(source.target, channels, units, expected=expected)
+    else:
+        raise InputError(f"{spec!r} is not an amplifier: use {AMPLIFIER_FORMS}")
+    return Amplifier(driver, channels, patient=wait)

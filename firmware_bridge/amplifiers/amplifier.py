@@ -22,6 +22,14 @@ class AmplifierError(InputError):
     """An amplifier cannot be reached just now."""
 
 
+class SwitchedOffError(AmplifierError):
+    """It is rightly named, and the wearer may yet switch it on. It is always waited for."""
+
+
+class StreamChangedError(AmplifierError):
+    """It is there, with other channels or another rate than were described."""
+
+
 class Driver(Protocol):
     """One kind of amplifier. `Amplifier` never calls two of its methods at once.
 
@@ -31,11 +39,11 @@ class Driver(Protocol):
 
     wrap: int | None
 
-    def open(self) -> tuple[StreamInfo, str | None]:
-        """Connect for the first time. Returns the stream, and any reason why it is silent."""
-
     def connect(self) -> None:
-        """Connect again, to the same stream. May block for seconds, and raise `AmplifierError`."""
+        """Start the stream. May block for seconds, and raise `AmplifierError`."""
+
+    def describe(self) -> StreamInfo:
+        """Called once, after the first `connect`, even a failed one. The stream keeps this form."""
 
     def read(self) -> list[Piece]:
         """What has arrived, without waiting. Raises `AmplifierError` on a lost connection."""
@@ -51,8 +59,13 @@ def _in_background(work: Callable[[], None]) -> None:
 class Amplifier:
     """A `Source` that never ends until it is closed. Make one with `open_amplifier`.
 
+    Args:
+        patient: A first connection that fails is a `problem` like any later one, not an error.
+
     Attributes:
         problem: Why no samples are arriving, with a remedy; None while all is well.
+        changed: The stream has appeared with other channels or another rate than ``info`` has.
+            It stays silent: close it and open it again to read it.
     """
 
     def __init__(
@@ -60,6 +73,7 @@ class Amplifier:
         driver: Driver,
         channels: Sequence[str] | None = None,
         *,
+        patient: bool = False,
         monotonic: Callable[[], float] = time.monotonic,
         wait: Callable[[float], object] | None = None,
         spawn: Callable[[Callable[[], None]], None] = _in_background,
@@ -72,8 +86,10 @@ class Amplifier:
         self._busy = threading.Lock()  # Held by whoever is calling the driver.
         self._connecting = False
         self.problem: str | None = None
+        self.changed = False
         try:
-            info, problem = driver.open()
+            problem = self._connect_first(patient)
+            info = driver.describe()
             self._montage = Montage(info, channels, name_inputs=True)
         except BaseException:
             driver.disconnect()
@@ -109,6 +125,16 @@ class Amplifier:
             finally:
                 self._busy.release()
 
+    def _connect_first(self, patient: bool) -> str | None:
+        try:
+            self._driver.connect()
+        except InputError as error:
+            if not (patient or isinstance(error, SwitchedOffError)):
+                raise
+            self._driver.disconnect()
+            return str(error)
+        return None
+
     def _poll(self) -> list[Piece]:
         now_s = self._monotonic()
         if self._connected:
@@ -136,8 +162,9 @@ class Amplifier:
                 self._driver.disconnect()
                 if not self._closed.is_set():
                     self._driver.connect()
-                    self._connected = True
+                    self._connected, self.changed = True, False
             except InputError as error:
+                self.changed = isinstance(error, StreamChangedError)
                 self._report(str(error))
             finally:
                 if self._closed.is_set() or not self._connected:

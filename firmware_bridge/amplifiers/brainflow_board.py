@@ -23,9 +23,9 @@ _COUNTER_STEP = {"SYNTHETIC_BOARD": 1, "CYTON_BOARD": 1, "CYTON_DAISY_BOARD": 2}
 
 
 class BrainFlowDriver:
-    """``spec`` is a board's name or number, then its parameters: ``cyton,serial_port=P``."""
+    """``name`` is a board's name or number; ``settings`` are such as ``serial_port=P``."""
 
-    def __init__(self, spec: str, channels: Sequence[str] | None, *, wait: bool = False) -> None:
+    def __init__(self, name: str, settings: Sequence[str], channels: Sequence[str] | None) -> None:
         try:
             from brainflow import board_shim
             from brainflow.exit_codes import BrainFlowError
@@ -34,10 +34,8 @@ class BrainFlowDriver:
         self._shim = board_shim.BoardShim
         self._error = BrainFlowError
         self._channels = channels
-        self._wait = wait
         self._board: Any = None
         self._counter: int | None = None
-        name, *settings = (part.strip() for part in spec.split(","))
         self._id = _board_id(name, board_shim.BoardIds)
         self._params = board_shim.BrainFlowInputParams()
         for setting in settings:
@@ -61,18 +59,10 @@ class BrainFlowDriver:
         self._step = _COUNTER_STEP.get(self._name)
         self.wrap = COUNTER_WRAP // self._step if self._step else None
 
-    def open(self) -> tuple[StreamInfo, str | None]:
-        problem = None
-        try:
-            self.connect()
-        except AmplifierError as error:
-            if not self._wait:
-                raise
-            self.disconnect()
-            problem = str(error)
+    def describe(self) -> StreamInfo:
         names = self._names()
         rails = ((-FULL_SCALE_UV, FULL_SCALE_UV),) * len(names) if "CYTON" in self._name else None
-        return StreamInfo(names, float(self._layout["sampling_rate"]), rails_uv=rails), problem
+        return StreamInfo(names, float(self._layout["sampling_rate"]), rails_uv=rails)
 
     def connect(self) -> None:
         self._counter = None

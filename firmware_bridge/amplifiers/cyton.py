@@ -11,7 +11,7 @@ import serial
 
 from device_runtime.dsp.electrodes import input_names
 from device_runtime.stream import StreamInfo
-from firmware_bridge.amplifiers.amplifier import AmplifierError
+from firmware_bridge.amplifiers.amplifier import AmplifierError, SwitchedOffError
 from firmware_bridge.amplifiers.cyton_frames import (
     COUNTER_WRAP,
     FRAMES_PER_S,
@@ -38,27 +38,13 @@ _REMEDIES = {
 }
 
 
-class _BoardAwayError(AmplifierError):
-    """The dongle is there, and the board is not."""
-
-
 class CytonDriver:
-    """Uses the Daisy when ``channels`` need it, or when none are named and there is one.
-
-    Args:
-        wait: Start even without the dongle. A board that is switched off is always waited for.
-    """
+    """Uses the Daisy when ``channels`` need it, or when none are named and there is one."""
 
     def __init__(
-        self,
-        port: str,
-        channels: Sequence[str] | None,
-        *,
-        wait: bool = False,
-        reply_s: float = _REPLY_S,
+        self, port: str, channels: Sequence[str] | None, *, reply_s: float = _REPLY_S
     ) -> None:
         self._name = port
-        self._waited_out = AmplifierError if wait else _BoardAwayError
         self._reply_s = reply_s
         self._daisy: bool | None = None
         if channels:
@@ -77,17 +63,10 @@ class CytonDriver:
         rails = ((-FULL_SCALE_UV, FULL_SCALE_UV),) * (INPUTS * frames)
         return StreamInfo(input_names(len(rails)), FRAMES_PER_S / frames, rails_uv=rails)
 
-    def open(self) -> tuple[StreamInfo, str | None]:
-        problem = None
-        try:
-            self.connect()
-        except self._waited_out as error:
-            # The wearer may switch the board on later; until then the phone must show a fault.
-            self.disconnect()
-            self._daisy = bool(self._daisy)
-            problem = str(error)
+    def describe(self) -> StreamInfo:
+        self._daisy = bool(self._daisy)
         self.wrap = COUNTER_WRAP // (2 if self._daisy else 1)
-        return self.info, problem
+        return self.info
 
     def connect(self) -> None:
         with self._errors("cannot open"):
@@ -135,11 +114,11 @@ class CytonDriver:
             time.sleep(0.02)
             reply = reply[-4096:] + port.read(4096)
         if b"Failure" in reply:
-            raise _BoardAwayError(
+            raise SwitchedOffError(
                 f"the dongle on {self._name} cannot reach the Cyton: switch the board on, to PC"
             )
         if b"$$$" not in reply:
-            raise _BoardAwayError(
+            raise SwitchedOffError(
                 f"no Cyton answers on {self._name}: check the port, switch the board on, and set "
                 "the dongle's switch to GPIO 6"
             )

@@ -14,8 +14,8 @@ from device_runtime.dsp.montage import Montage
 from device_runtime.errors import InputError, MissingExtraError
 from device_runtime.recordings.channels import Candidate, choose_eeg
 from device_runtime.recordings.units import microvolts_per
-from device_runtime.stream import Block, StreamInfo
-from firmware_bridge.amplifiers.amplifier import AmplifierError
+from device_runtime.stream import RATE_HZ, Block, StreamInfo
+from firmware_bridge.amplifiers.amplifier import AmplifierError, StreamChangedError
 from firmware_bridge.amplifiers.placement import Piece, split_at_losses
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_api.cfg")
@@ -76,17 +76,15 @@ class LslDriver:
         self._info: StreamInfo | None = None
         self.wrap: int | None = None
 
-    def open(self) -> tuple[StreamInfo, str | None]:
-        try:
-            self.connect()
-        except AmplifierError as error:
-            if self._expected is None:
-                raise
-            self.disconnect()
-            self._info = Montage(self._expected, self._channels, name_inputs=True).info
-            return self._info, str(error)
-        assert self._info is not None
-        return self._info, None
+    def describe(self) -> StreamInfo:
+        if self._info is None:
+            guess = StreamInfo(input_names(len(self._channels) if self._channels else 1), RATE_HZ)
+            try:
+                known = Montage(self._expected or guess, self._channels, name_inputs=True)
+            except InputError:  # Other channels are asked for than on the earlier run.
+                known = Montage(guess, self._channels, name_inputs=True)
+            self._info = known.info
+        return self._info
 
     def connect(self) -> None:
         quote = '"' if "'" in self._name else "'"
@@ -109,7 +107,7 @@ class LslDriver:
         try:
             # Its own recovery would hide a loss, and accept a stream with other electrodes.
             self._inlet = self._lsl.StreamInlet(found[0], max_buflen=_BUFFER_S, recover=False)
-            self._describe(self._inlet.info(self._search_s))
+            self._adopt(self._inlet.info(self._search_s))
             self._inlet.open_stream(self._search_s)
         except RuntimeError as error:
             raise AmplifierError(
@@ -137,7 +135,7 @@ class LslDriver:
         if inlet is not None:
             inlet.close_stream()
 
-    def _describe(self, stream: Any) -> None:
+    def _adopt(self, stream: Any) -> None:
         count, rate_hz = stream.channel_count(), stream.nominal_srate()
         signals, entry = [], stream.desc().child("channels").child("channel")
         for default in input_names(count):
@@ -154,8 +152,8 @@ class LslDriver:
             _log.warning("the LSL stream states no units; µV is assumed (--units settles it)")
         self._montage = Montage(info, self._channels, name_inputs=True)
         if self._info not in (None, self._montage.info):
-            raise AmplifierError(
-                f"the LSL stream {self._name!r} came back with other channels or another rate: "
+            raise StreamChangedError(
+                f"the LSL stream {self._name!r} has other channels or another rate than expected: "
                 "restore them, or restart this program"
             )
         self._info = self._montage.info

@@ -21,8 +21,8 @@ class World:
         self.now_s, self.next, self.last, self.connections = 0.0, 0, -1, 0
         self.lost, self.delay, self.plugged, self.hz = lost, delay, plugged, hz
 
-    def open(self):
-        return StreamInfo(("Ch1",), 250), None
+    def describe(self):
+        return StreamInfo(("Ch1",), 250)
 
     def connect(self):
         self.connections += 1
@@ -116,7 +116,7 @@ def test_five_seconds_of_silence_is_a_fault_until_the_samples_return(outage):
         faults += [(f.active, now_s) for f in chain.push(block).faults if f.code == "gap"]
     assert faults == [(True, 15), (False, pytest.approx(41, abs=1))]
     assert world.misplaced <= 1
-    assert 4 <= world.connections <= 31
+    assert 5 <= world.connections <= 32
     assert world.amplifier.problem is None
 
 

@@ -85,6 +85,19 @@ def test_a_stream_that_was_seen_before_is_waited_for(name):
         np.testing.assert_array_equal(collect(blocks, 1000), DATA[[0, 2]])
 
 
+@pytest.mark.parametrize(
+    ("channels", "guess"), [(None, ("Ch1",)), (["T3", "-", "C4"], ("T7", "C4"))]
+)
+def test_a_stream_that_was_never_seen_is_a_problem_until_it_shows_its_form(name, channels, guess):
+    with Amplifier(LslDriver(name, channels, search_s=0.5), channels, patient=True) as source:
+        assert (source.info.channels, source.changed) == (guess, False)
+        assert "no LSL stream called" in source.problem
+        sender = outlet(name)
+        taken = until(source.blocks(), lambda _: source.changed)
+        assert not any(block.samples_uv.size for block in taken)
+    del sender
+
+
 def test_streams_that_cannot_be_used(name, monkeypatch, tmp_path):
     with pytest.raises(InputError, match="no LSL stream called"):
         Amplifier(LslDriver(name, search_s=0.1))

@@ -49,7 +49,7 @@ _EXTRA_OF_MODULE = {
     "matplotlib": "plot",
     "brainflow": "brainflow",
     "pylsl": "lsl",
-    "gpiozero": "gpio",
+    "gpiod": "gpio",
     "tensorflow": "tensorflow",
 }
 

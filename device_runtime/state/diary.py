@@ -20,6 +20,15 @@ class DiaryEntry:
         onset_s: In stream time.
         source: ``detector``, ``phone`` or ``user``.
         status: One of `STATUSES`.
+        sustained: The detector's evidence lasted.
+        unsure: Somebody looked and could not tell. The status stays ``possible``.
+        kind: The type of seizure, in the household's words.
+        rescue: The rescue medicine that was given.
+        marked_s: The onset as the detector gave it, wherever ``onset_s`` has been moved since.
+        unix_s: The time of day, if it was entered for a time that the device had not recorded.
+            The journal then works out ``onset_s`` and ``early_s`` whenever it is read.
+        early_s: For a seizure in a time switched off that stream time did not count, ``onset_s``
+            is the next start, and the seizure began this long before it.
     """
 
     id: int
@@ -28,6 +37,28 @@ class DiaryEntry:
     source: str
     status: str
     note: str
+    sustained: bool = False
+    unsure: bool = False
+    kind: str = ""
+    asleep: bool | None = None
+    rescue: str = ""
+    marked_s: float | None = None
+    unix_s: float | None = None
+    early_s: float = 0.0
+
+    @property
+    def waiting(self) -> bool:
+        """Whether nobody has looked at it yet."""
+        return self.status == POSSIBLE and not self.unsure
+
+
+@dataclass(frozen=True)
+class MedicineChange:
+    """``day`` is an ISO date."""
+
+    id: int
+    day: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -38,11 +69,25 @@ class ConfirmedSeizure:
 
 def confirmed_seizures(entries: Iterable[DiaryEntry]) -> list[ConfirmedSeizure]:
     """The confirmed seizures in order, each once however many marks it has."""
-    seizures: list[ConfirmedSeizure] = []
-    for entry in sorted(entries, key=lambda entry: entry.onset_s):
+    return [
+        ConfirmedSeizure(first.onset_s, first.duration_s or DEFAULT_DURATION_S)
+        for first, *_ in marks_by_seizure(entries)
+    ]
+
+
+def marks_by_seizure(entries: Iterable[DiaryEntry]) -> list[list[DiaryEntry]]:
+    """The confirmed entries in order, with those of one seizure together."""
+    seizures: list[list[DiaryEntry]] = []
+    for entry in sorted(entries, key=lambda entry: (entry.onset_s, -entry.early_s)):
         if entry.status != CONFIRMED:
             continue
-        last = seizures[-1] if seizures else None
-        if last is None or entry.onset_s > last.onset_s + last.duration_s + SAME_SEIZURE_S:
-            seizures.append(ConfirmedSeizure(entry.onset_s, entry.duration_s or DEFAULT_DURATION_S))
+        if seizures and _same_seizure(seizures[-1][0], entry):
+            seizures[-1].append(entry)
+        else:
+            seizures.append([entry])
     return seizures
+
+
+def _same_seizure(first: DiaryEntry, later: DiaryEntry) -> bool:
+    apart_s = abs(later.onset_s - later.early_s - first.onset_s + first.early_s)
+    return apart_s <= (first.duration_s or DEFAULT_DURATION_S) + SAME_SEIZURE_S

@@ -8,41 +8,29 @@ import json
 import logging
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import astuple, replace
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from device_runtime.errors import AdvisorError, InputError
+from device_runtime.state import diary_table, journal_watched
 from device_runtime.state.checkpoint import Checkpoint, parse_checkpoint
 from device_runtime.state.clock import Anchor, ClockMap
-from device_runtime.state.diary import POSSIBLE, DiaryEntry
+from device_runtime.state.diary import DiaryEntry, MedicineChange
 from device_runtime.state.folder import StateFolder, create_private
+from device_runtime.state.journal_format import pragma, prepare
 
 JournalEntry = dict[str, Any]
 """One line of the journal: ``type``, ``t``, and the keys of that type."""
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = 0x537A4164  # "SzAd"
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE events (
-    seq INTEGER PRIMARY KEY, t REAL NOT NULL, type TEXT NOT NULL, fields TEXT NOT NULL);
-CREATE INDEX events_by_type ON events (type) WHERE type != 'window';
-CREATE TABLE diary (
-    id INTEGER PRIMARY KEY, onset_s REAL NOT NULL, duration_s REAL,
-    source TEXT NOT NULL, status TEXT NOT NULL, note TEXT NOT NULL);
-CREATE TABLE checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
-CREATE TABLE bridge (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
-CREATE TABLE format AS SELECT {FORMAT_VERSION} AS version;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-_DIARY_SOURCE_OF = {"seizure": "detector", "reported": "phone"}
 # Python 3.10 does not expose SQLite's error codes. Any other complaint is about the contents.
 _DISK_COMPLAINTS = ("is full", "readonly", "disk i/o", "locked", "locking", "unable to open")
 _PAGE_ROWS = 2000
+_PAGES_A_TIDYING = 5
 _log = logging.getLogger(__name__)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -68,7 +56,7 @@ class Journal:
             self._db = _connect(path, mode)
         try:
             with self._translated():
-                self._prepare(mode)
+                prepare(self._db, path, mode)
         except BaseException:
             self.close()
             raise
@@ -89,12 +77,11 @@ class Journal:
         *,
         durable: bool = False,
     ) -> None:
-        """Store all of it or none. A seizure mark or report also opens a diary entry."""
+        """Store all of it or none. The detector's events and reports also go to the diary."""
         with self._transaction(durable):
             for entry in entries:
                 self._insert(entry)
-                if source := _DIARY_SOURCE_OF.get(entry["type"]):
-                    self._put(DiaryEntry(0, entry["t"], None, source, POSSIBLE, ""))
+                diary_table.note_event(self._db, entry)
             if checkpoint is not None:
                 self._put_checkpoint(checkpoint)
         if checkpoint is not None:
@@ -154,19 +141,71 @@ class Journal:
     def clock(self) -> ClockMap:
         return ClockMap(self.anchors())
 
+    def watched(self, *, judged: bool = False) -> NDArray[np.float64]:
+        """Each stretch of usable signal, from and to: shape (stretches, 2). The quota drops none.
+
+        Args:
+            judged: Only those in which a model gave a probability.
+        """
+        with self._translated():
+            stretches = journal_watched.read_stretches(self._db)
+        return stretches[stretches[:, 2] >= judged, :2]
+
+    def sum_up(self) -> bool:
+        """Store a page of windows as stretches, for `watched`, and say if there may be more."""
+        with self._translated():
+            page = journal_watched.next_page(self._db)
+        if page.rows:
+            with self._transaction(durable=False):
+                journal_watched.store_page(self._db, page)
+        return page.rows == journal_watched.PAGE_ROWS
+
     def diary(self) -> list[DiaryEntry]:
         """Every entry, in order of onset."""
-        with self._translated():
-            rows = self._db.execute("SELECT * FROM diary ORDER BY onset_s, id")
-            return [DiaryEntry(row[0], float(row[1]), *row[2:]) for row in rows]
+        return sorted(self._diary(), key=lambda entry: (entry.onset_s, -entry.early_s, entry.id))
+
+    def diary_entry(self, number: int) -> DiaryEntry:
+        found = self._diary("WHERE id = ?", number) if 0 < number < 1 << 63 else []
+        if not found:
+            raise InputError(f"the diary has no entry {number}: see diary list")
+        return found[0]
 
     def save_diary_entry(self, entry: DiaryEntry) -> DiaryEntry:
         """Add an entry whose id is 0, or replace the one with its id. The change is journalled."""
         with self._transaction(durable=True):
-            entry = replace(entry, id=self._put(entry))
-            fields = {name: value for name, value in vars(entry).items() if name != "onset_s"}
-            self._insert({"type": "diary", "t": entry.onset_s} | fields)
-        return entry
+            return self._save(entry)
+
+    def amend_diary_entry(self, number: int, **changes: Any) -> DiaryEntry:
+        """Change these fields alone, so that what the detector has just added is not lost."""
+        with self._transaction(durable=True):
+            return self._save(replace(self.diary_entry(number), **changes))
+
+    def remove_diary_entry(self, number: int) -> None:
+        """For one entered by mistake. The journal keeps what it said."""
+        with self._transaction(durable=True):
+            self._save(replace(self.diary_entry(number), status="removed"))
+            self._db.execute("DELETE FROM diary WHERE id = ?", (number,))
+            self._db.execute("DELETE FROM details WHERE id = ?", (number,))
+
+    def medicine_changes(self) -> list[MedicineChange]:
+        with self._translated():
+            rows = self._db.execute("SELECT * FROM medicine ORDER BY day, id")
+            return [MedicineChange(*row) for row in rows]
+
+    def add_medicine_change(self, day: str, text: str) -> None:
+        with self._transaction(durable=True):
+            self._db.execute("INSERT INTO medicine VALUES (NULL, ?, ?)", (day, text))
+
+    def remove_medicine_change(self, number: int) -> None:
+        with self._transaction(durable=True):
+            self._db.execute("DELETE FROM medicine WHERE id = ?", (number,))
+
+    def copy_to(self, path: Path) -> None:
+        """Write the journal of this moment as one private file. The service is not held up."""
+        with self._translated():
+            create_private(path)
+            with closing(sqlite3.connect(path)) as copy:
+                self._db.backup(copy)
 
     def size_bytes(self) -> int:
         """The size of the main file once the log has been merged into it."""
@@ -175,8 +214,15 @@ class Journal:
 
     def prune(self, limit_bytes: int) -> None:
         """Drop the oldest windows and faults until the file fits. All else is kept for ever."""
-        oldest = "SELECT seq FROM events WHERE type IN ('window', 'fault') ORDER BY seq LIMIT 500"
+        # Only what has been summed up, and never the last of that, whose number must stay taken.
+        oldest = (
+            "SELECT seq FROM events WHERE type IN ('window', 'fault') "
+            "AND seq < (SELECT seq FROM summed) ORDER BY seq LIMIT 500"
+        )
+        for _ in range(_PAGES_A_TIDYING):
+            self.sum_up()
         while self.size_bytes() > limit_bytes:
+            self.sum_up()
             with self._transaction(durable=False):
                 if not self._db.execute(f"DELETE FROM events WHERE seq IN ({oldest})").rowcount:
                     return
@@ -187,33 +233,26 @@ class Journal:
             if (verdict := self._pragma("quick_check(1)")) != "ok":
                 raise ValueError(verdict)
 
-    def _prepare(self, mode: str) -> None:
-        version = self._pragma("user_version")
-        if mode == "create" and not version and not self._has_tables():
-            self._pragma("page_size = 1024")  # A commit writes whole pages, and ours are small.
-            self._pragma("auto_vacuum = FULL")
-            self._pragma("journal_mode = WAL")
-            self._db.executescript(_SCHEMA)
-        elif self._pragma("application_id") != _APPLICATION_ID:
-            raise ValueError("it is not a journal")
-        elif self._db.execute("SELECT version FROM format").fetchone() != (version,):
-            # The version is stored twice, so that a flipped bit cannot pass for a newer release.
-            raise ValueError("its two versions disagree")
-        elif version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, newer than version {FORMAT_VERSION} "
-                "that this release reads: upgrade seizure-advisor"
-            )
-        self._pragma("cache_size = -128")
-        self._pragma("wal_autocheckpoint = 500")
-        self._pragma("journal_size_limit = 600000")
-
-    def _has_tables(self) -> bool:
-        return self._db.execute("SELECT 1 FROM sqlite_master").fetchone() is not None
-
     def _pragma(self, statement: str) -> Any:
-        row = self._db.execute(f"PRAGMA {statement}").fetchone()
-        return row[0] if row else None
+        return pragma(self._db, statement)
+
+    def _diary(self, clause: str = "", *values: object) -> list[DiaryEntry]:
+        with self._translated():
+            entries = diary_table.read_entries(self._db, clause, *values)
+            if all(entry.unix_s is None for entry in entries):
+                return entries
+            clock = self.clock()
+            return [diary_table.placed(entry, clock) for entry in entries]
+
+    def _save(self, entry: DiaryEntry) -> DiaryEntry:
+        if entry.unix_s is None:
+            entry = replace(entry, early_s=0.0)
+        else:
+            entry = diary_table.placed(entry, self.clock())
+        entry = diary_table.put_entry(self._db, entry)
+        fields = {name: value for name, value in vars(entry).items() if name != "onset_s"}
+        self._insert({"type": "diary", "t": entry.onset_s} | fields)
+        return entry
 
     def _insert(self, entry: Mapping[str, Any]) -> None:
         fields = {name: value for name, value in entry.items() if name not in ("type", "t")}
@@ -227,11 +266,6 @@ class Journal:
         self._db.execute("REPLACE INTO checkpoint VALUES (1, ?)", (small.to_json(),))
         if checkpoint.bridge is not self._stored_bridge:
             self._db.execute("REPLACE INTO bridge VALUES (1, ?)", (_encode(checkpoint.bridge),))
-
-    def _put(self, entry: DiaryEntry) -> int:
-        values = (entry.id or None, *astuple(entry)[1:])
-        cursor = self._db.execute("REPLACE INTO diary VALUES (?, ?, ?, ?, ?, ?)", values)
-        return cursor.lastrowid or entry.id
 
     @contextmanager
     def _transaction(self, durable: bool) -> Iterator[None]:

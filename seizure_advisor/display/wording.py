@@ -17,6 +17,12 @@ _FAULTS = {
     "overrun": "fell behind",
     "link": "link failure",
     "advertising": "Bluetooth cannot advertise",
+    "no_eeg": "no EEG",
+    "blind": "not watching",
+    "detector": "detector failure",
+    "checkpoint": "saved state not restored",
+    "model": "the model has failed on this person's record",
+    "unreached": "nobody can be reached",
 }
 _BAR_CELLS = 20
 
@@ -79,6 +85,12 @@ def _describe(entry: Mapping[str, Any]) -> str:
         case "seizure":
             delay = span(entry["detected_t"] - entry["t"])
             return f"the detector marked a possible seizure, {delay} after its onset"
+        case "sustained":
+            return f"the possible seizure has lasted {span(entry['detected_t'] - entry['t'])}"
+        case "prolonged":
+            return f"SEIZURE STILL GOING after {span(entry['detected_t'] - entry['t'])}"
+        case "seizure_end":
+            return f"the possible seizure ended after {span(entry['duration_s'])}"
         case "reported":
             return "a seizure was reported from the phone"
         case "acknowledged" if entry["kind"] == "seizure":

@@ -109,7 +109,7 @@ def test_a_journal_that_vanished_is_a_fault(used):
 
 def test_a_newer_journal_is_refused_and_not_touched(used):
     with closing(sqlite3.connect(used / "journal.sqlite")) as db:
-        db.executescript("PRAGMA user_version = 2; UPDATE format SET version = 2;")
+        db.executescript("PRAGMA user_version = 3; UPDATE format SET version = 3;")
     with pytest.raises(InputError, match="upgrade"):
         Store(used, QUOTA)
     assert not list(used.glob("damaged*"))

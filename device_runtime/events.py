@@ -129,10 +129,14 @@ class Prolonged(_Event):
 
 @dataclass(frozen=True)
 class SeizureEnd(_Event):
-    """A marked seizure ended at ``t``. Its onset was ``t - duration_s``."""
+    """A marked seizure ended at ``t``. Its onset was ``t - duration_s``.
+
+    ``detected_t`` is when the detector was sure that it had ended.
+    """
 
     type: ClassVar[str] = "seizure_end"
     duration_s: float
+    detected_t: float
 
 
 Detection = Seizure | Sustained | Prolonged | SeizureEnd

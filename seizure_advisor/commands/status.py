@@ -13,7 +13,7 @@ from device_runtime.state.journal import open_journal
 from seizure_advisor.commands.options import state as state_option
 from seizure_advisor.display.moments import clock_text
 from seizure_advisor.display.wording import bar, bundle_state, elapsed, fault_name, printable, span
-from seizure_advisor.service.status_socket import ask_status
+from seizure_advisor.service.control import ask
 
 _REFRESH_S = 1.0
 _CLEAR_SCREEN = "\x1b[H\x1b[J"
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _status(folder: Path) -> dict[str, Any]:
     try:
-        status = ask_status(StateFolder(folder).status_socket)
+        status = ask(StateFolder(folder), "status")
         problem = "no service is running, or its disk was read-only when it started"
     except TimeoutError:
         status, problem = None, "the service does not answer, so its loop is stuck"

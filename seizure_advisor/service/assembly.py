@@ -210,11 +210,18 @@ def _printer(output: Output, *, essential: bool) -> Callable[[Sequence[JournalEn
 def _status_answerer(memory: Memory | None, loop: Loop, stack: ExitStack) -> Callable[[], None]:
     if memory is None:
         return lambda: None
-    from seizure_advisor.service.status_socket import StatusServer
+    from seizure_advisor.service.control import ControlServer
 
-    server = StatusServer(memory.store.folder.status_socket)
+    def act(action: str, _: object) -> dict[str, Any]:
+        if action == "pair":
+            loop.pair()
+        elif action != "status":
+            raise InputError(f"the service has no action {action!r}")
+        return loop.status()
+
+    server = ControlServer(memory.store.folder, act)
     stack.callback(server.close)
-    return lambda: server.answer(loop.status)
+    return server.answer
 
 
 def _pair(loop: Loop) -> None:

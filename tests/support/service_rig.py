@@ -15,8 +15,8 @@ from device_runtime.state.journal import open_journal
 from device_runtime.stream import Block
 from seizure_advisor.config import Config
 from seizure_advisor.service.assembly import serve
+from seizure_advisor.service.control import ask
 from seizure_advisor.service.sources import OpenSource
-from seizure_advisor.service.status_socket import ask_status
 from training.simulation import demo_source
 
 INFO = replace(demo_source().info, start=None)
@@ -108,8 +108,11 @@ class Device:
             return list(journal.entries(types))
 
     def status(self, pool, second):
+        return self.ask(pool, second, "status")
+
+    def ask(self, pool, second, action, **arguments):
         """For `yield from` in a source: turns the loop, with no new samples, until it answers."""
-        answer = pool.submit(ask_status, self.state.status_socket, 60)
+        answer = pool.submit(ask, self.state, action, timeout_s=60, **arguments)
         while not answer.done():
             yield from idle(second)
         return answer.result()

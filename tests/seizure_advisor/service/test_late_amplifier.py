@@ -7,7 +7,7 @@ from dataclasses import replace
 from firmware_bridge.amplifiers.lsl_stream import LOOPBACK_CONFIG
 from firmware_bridge.wire import protocol
 from seizure_advisor.service.assembly import Requests, serve
-from seizure_advisor.service.status_socket import ask_status
+from seizure_advisor.service.control import ask
 from tests.support.cable import wait_for
 from tests.support.live import emulator
 from tests.support.serial_phone import Phone
@@ -28,7 +28,7 @@ def running(device, **changes):
 
 
 def gap_cause(device):
-    status = ask_status(device.state.status_socket, 60) or {"faults": []}
+    status = ask(device.state, "status", timeout_s=60) or {"faults": []}
     return "".join(fault["detail"] for fault in faults(status["faults"], "gap"))
 
 

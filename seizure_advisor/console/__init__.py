@@ -1,0 +1,1 @@
+"""The household's web app. Nothing is imported here: the summary and the client need no Flask."""

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from device_runtime.detection.detector import DetectorModel, pool
+from device_runtime.detection.detector import pool
+from device_runtime.detection.model import DetectorModel
 from device_runtime.errors import EngineError
 from device_runtime.inference.engines import ENGINES, PRECISIONS, Engine, Network
 from device_runtime.stream import Samples

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from device_runtime.advisor import Advisor
-from device_runtime.detection.detector import SHIPPED, Marker, MarkRule, load_detector, pool
+from device_runtime.detection.detector import pool
+from device_runtime.detection.model import SHIPPED, load_detector
 from device_runtime.errors import BundleError
 from device_runtime.events import Fault, Seizure
 from device_runtime.inference.archive import read_archive
@@ -37,24 +38,6 @@ def events(info, blocks, engine=None):
 
 def marks(info, blocks, engine=None):
     return [event for event in events(info, blocks, engine) if isinstance(event, Seizure)]
-
-
-def marked(high_times):
-    marker = Marker(MarkRule(1.0, 3))
-    return [(m.t, m.detected_t) for t in high_times if (m := marker.update(t, 1.0))]
-
-
-def test_a_mark_needs_an_unbroken_run_and_dates_from_its_first_sample():
-    assert marked([8, 10, 14, 16]) == []
-    assert marked([8, 10, 14, 16, 18]) == [(6, 18)]
-
-
-def test_a_long_or_flickering_seizure_is_marked_once_and_the_next_one_again():
-    assert marked([*range(8, 200, 2), 260, 262, 264, 362, 364, 366]) == [(0, 12), (354, 366)]
-
-
-def test_evidence_that_never_ends_is_marked_again_every_five_minutes():
-    assert marked(range(8, 700, 2)) == [(0, 12), (300, 312), (600, 612)]
 
 
 def test_pooling_keeps_a_focal_seizure_and_doubts_one_electrode_of_many():
@@ -169,11 +152,11 @@ def test_the_shipped_detector_is_int8_and_survives_a_round_trip():
         {"rule": {"threshold": "nan", "steps": 3}},
         {"rule": {"threshold": 1, "steps": 0}},
         {"precision": "int4"},
-        {"format_version": 2},
+        {"format_version": 3},
         {"format": "denoiser"},
     ],
 )
 def test_a_file_that_is_not_a_usable_detector_is_refused(change):
-    archive = read_archive(SHIPPED, "detector", 1)
+    archive = read_archive(SHIPPED, "detector", 2)
     with pytest.raises(BundleError):
         load_detector(replace(archive, manifest={**archive.manifest, **change}).to_bytes())

@@ -5,51 +5,85 @@ import pytest
 from hypothesis import given, settings
 from scipy import signal
 
-from device_runtime.detection.spectrogram import BAND_EDGES_HZ, FORGET_AFTER_S, SpectrogramStream
+from device_runtime.detection import spectrogram
+from device_runtime.detection.spectrogram import (
+    BAND_EDGES_HZ,
+    FORGET_AFTER_S,
+    KNOWN,
+    LEVEL,
+    PLACE,
+    RHYTHM,
+    RISE,
+    SPREAD,
+    Evolution,
+    Spectrogram,
+)
 from device_runtime.dsp.chain import ChainOutput
 from device_runtime.stream import Block
 from tests.support.streams import chunkings, cut, noise
 
 
-def spectrograms(blocks):
-    stream = SpectrogramStream(("C3", "C4"))
+def views(blocks, kind=Evolution):
+    view = kind(("C3", "C4"))
     outputs = (ChainOutput([block], settled=block.end) for block in blocks)
-    return dict(pair for output in outputs for pair in stream.push(output))
+    return {t: x for output in outputs for t, x in view.push(output) if x is not None}
 
 
-def test_the_first_plane_is_scipys_spectrogram():
-    samples = noise(2, 12 * 256)
+def band_of(hz):
+    return int(np.digitize(hz, BAND_EDGES_HZ)) - 1
+
+
+def test_the_power_is_scipys_and_leaves_out_a_recordings_first_seconds():
+    samples = noise(2, 16 * 256)
     hz, _, power = signal.spectrogram(
-        samples[:, 4 * 256 :], 256, "hann", 512, 256, detrend=False, scaling="spectrum"
+        samples[:, 7 * 256 :], 256, "hann", 512, 256, detrend=False, scaling="spectrum"
     )
     edges = pairwise(BAND_EDGES_HZ)
     bands = np.stack([power[:, (low < hz) & (hz < high)].mean(axis=1) for low, high in edges], -1)
-    found = spectrograms([Block(0, samples)])
-    assert list(found) == [8, 10, 12]
-    np.testing.assert_allclose(found[12][..., 0], np.log10(2 * bands + 0.01), atol=1e-3)
+    expected = np.log10(2 * bands + 0.01)
+    samples[:, : spectrogram.SETTLE_S * 256] = 1e5
+    old, new = (views([Block(0, samples)], kind) for kind in (Spectrogram, Evolution))
+    assert list(old) == list(new) == [12, 14, 16]
+    np.testing.assert_allclose(old[16][..., 0], expected[:, 1:], atol=1e-3)
+    np.testing.assert_allclose(new[16][:, 0, :, LEVEL], expected.mean(axis=1), atol=1e-3)
+    assert np.abs(new[12]).max() < 5
 
 
-@settings(max_examples=15)
+@pytest.mark.parametrize("kind", spectrogram.VIEWS.values())
+@settings(max_examples=8)
 @given(chunkings)
-def test_chunking_changes_no_bit(sizes):
+def test_chunking_changes_no_bit(kind, sizes):
     samples = noise(2, 36 * 256)
-    np.testing.assert_equal(spectrograms(cut(samples, sizes)), spectrograms([Block(0, samples)]))
+    np.testing.assert_equal(views(cut(samples, sizes), kind), views([Block(0, samples)], kind))
 
 
-def test_the_second_plane_shows_a_change_until_it_has_become_the_background():
-    samples = noise(2, 1000 * 256)
-    samples[0, 100 * 256 :] *= 10
-    found = {t: x[..., 1].mean(axis=(1, 2)) for t, x in spectrograms([Block(0, samples)]).items()}
-    assert not found[28].any()
-    assert found[30].all()
-    assert found[114] == pytest.approx([2, 0], abs=0.2)
-    assert found[1000] == pytest.approx([0, 0], abs=0.2)
+def test_a_change_stands_out_for_over_five_minutes_and_then_becomes_the_background():
+    samples = noise(2, 3000 * 256)
+    samples[0, 300 * 256 :] *= 10
+    found = {t: x[:, 0].mean(axis=1) for t, x in views([Block(0, samples)]).items()}
+    assert not found[32][:, [RISE, KNOWN]].any()
+    assert found[34][:, [RISE, KNOWN]].all()
+    assert found[314][:, [RISE, SPREAD]].ravel() == pytest.approx([2, 1, 0, 1], abs=0.2)
+    assert found[660][0, RISE] > 1.4
+    assert found[3000][:, RISE] == pytest.approx([0, 0], abs=0.2)
 
 
-@pytest.mark.parametrize(("gap_s", "remembered"), [(2, True), (FORGET_AFTER_S, False)])
-def test_nothing_is_joined_across_a_gap_and_a_long_one_ends_the_background(gap_s, remembered):
-    after = Block((40 + gap_s) * 256, noise(2, 8 * 256, seed=1))
-    found = spectrograms([Block(0, 50 * noise(2, 40 * 256)), after])
-    assert list(found)[-2:] == [40, 48 + gap_s]
-    np.testing.assert_equal(found[48 + gap_s][..., 0], spectrograms([after])[48 + gap_s][..., 0])
-    assert found[48 + gap_s][..., 1].any() == remembered
+def test_a_slowing_rhythm_leaves_a_trail_and_a_steady_one_keeps_time():
+    t = np.arange(60 * 256) / 256
+    rhythms = np.array([signal.chirp(t, 11, 60, 4), np.sin(2 * np.pi * 6 * t)], np.float32)
+    slowing, steady = views([Block(0, noise(2, len(t)) + 100 * rhythms)])[60][:, 0]
+    peaks = (slowing[:, PLACE + 1 :] + slowing[:, [LEVEL]]).argmax(axis=0)
+    assert (np.diff(peaks) >= 0).all()
+    assert (peaks[0], peaks[-1]) == (band_of(4.2), band_of(7.7))
+    assert steady[band_of(6), RHYTHM] > 0.95 > 0.6 > np.median(steady[:, RHYTHM])
+
+
+@pytest.mark.parametrize(
+    ("gap_s", "first_s", "remembered"), [(2, 2, True), (60, 8, True), (FORGET_AFTER_S, 12, False)]
+)
+def test_a_dropout_is_bridged_and_a_long_gap_is_a_new_recording(gap_s, first_s, remembered):
+    after = Block((40 + gap_s) * 256, noise(2, 12 * 256, seed=1))
+    found = views([Block(0, noise(2, 40 * 256)), after])
+    t = min(t for t in found if t > 40)
+    assert t == 40 + gap_s + first_s
+    assert found[t][..., KNOWN].all() == remembered

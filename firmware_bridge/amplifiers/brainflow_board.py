@@ -14,12 +14,16 @@ from device_runtime.errors import InputError, MissingExtraError
 from device_runtime.stream import StreamInfo
 from firmware_bridge.amplifiers.amplifier import AmplifierError
 from firmware_bridge.amplifiers.cyton_frames import COUNTER_WRAP, FULL_SCALE_UV
+from firmware_bridge.amplifiers.daisy import DaisyAligner
 from firmware_bridge.amplifiers.placement import Piece, split_at_losses
 
 _BUFFER_S = 60
 # How far the packet counter moves with each sample. Other boards count in ways of their own,
 # so their losses show only in elapsed time.
 _COUNTER_STEP = {"SYNTHETIC_BOARD": 1, "CYTON_BOARD": 1, "CYTON_DAISY_BOARD": 2}
+# For boards with loose leads (Cyton, PiEEG and their like), BrainFlow gives these names, which are
+# only the placement that OpenBCI suggests.
+_SUGGESTED = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 
 
 class BrainFlowDriver:
@@ -36,6 +40,7 @@ class BrainFlowDriver:
         self._channels = channels
         self._board: Any = None
         self._counter: int | None = None
+        self._aligner: DaisyAligner | None = None
         self._id = _board_id(name, board_shim.BoardIds)
         self._params = board_shim.BrainFlowInputParams()
         for setting in settings:
@@ -66,6 +71,8 @@ class BrainFlowDriver:
 
     def connect(self) -> None:
         self._counter = None
+        # BrainFlow joins each frame of the Daisy's to the board's next one.
+        self._aligner = DaisyAligner(late=False) if self._name == "CYTON_DAISY_BOARD" else None
         try:
             self._board = self._shim(self._id, self._params)
             self._board.prepare_session()
@@ -83,13 +90,16 @@ class BrainFlowDriver:
             raise AmplifierError(
                 f"BrainFlow lost {self._name} ({error}): check the board"
             ) from error
+        if self._aligner and self._counter is None:
+            table = table[:, 1:]  # The Daisy's first frame means nothing.
         lost = np.zeros(table.shape[1], np.int64)
         if self._step and len(lost):
             counters = table[self._layout["package_num_channel"]].astype(np.int64)
             before = counters[0] - self._step if self._counter is None else self._counter
             lost = np.maximum(np.diff(counters, prepend=before) % COUNTER_WRAP // self._step - 1, 0)
             self._counter = int(counters[-1])
-        return split_at_losses(table[self._layout["eeg_channels"]].astype(np.float32), lost)
+        pieces = split_at_losses(table[self._layout["eeg_channels"]].astype(np.float32), lost)
+        return self._aligner.push(pieces) if self._aligner else pieces
 
     def disconnect(self) -> None:
         board, self._board = self._board, None
@@ -100,8 +110,7 @@ class BrainFlowDriver:
     def _names(self) -> tuple[str, ...]:
         count = len(self._layout["eeg_channels"])
         names = tuple(map(canonical_name, self._layout.get("eeg_names", "").split(",")))
-        # For a board with loose leads, BrainFlow's names are only a suggested placement.
-        loose = self._name.startswith(("CYTON", "GANGLION"))
+        loose = names[: len(_SUGGESTED)] == _SUGGESTED
         if self._name == "SYNTHETIC_BOARD" and self._channels:
             loose = not all(can_derive(names, self._channels))
         return input_names(count) if loose or len(set(filter(None, names))) != count else names

@@ -19,6 +19,7 @@ from firmware_bridge.amplifiers.cyton_frames import (
     INPUTS,
     FrameParser,
 )
+from firmware_bridge.amplifiers.daisy import DaisyAligner
 from firmware_bridge.amplifiers.placement import Piece
 
 try:
@@ -27,8 +28,14 @@ except ImportError:  # Windows has no terminals, and pyserial raises only OSErro
     _terminal_error = OSError  # type: ignore[assignment, misc]
 
 _BAUD = 115_200
-_REPLY_S = 4.0
-_SETTLE_S = 0.05
+_REPLY_S = 2.0
+_TRIES = 3
+# The dongle passes a command on at one poll of the board's, and wipes its buffer at the next,
+# with whatever was written meanwhile. Polls are 48 ms apart, and the radio may have to repeat.
+_SETTLE_S = 0.25
+_ENDED = rb"\$\$\$"
+_CHANNEL_COUNT = rb"(?<![.0-9])(8|16)\s*" + _ENDED
+_FRAME = rb"(?s)\xA0.{31}[\xC0-\xCF]"
 _MAX_READ_BYTES = 1 << 18
 _REMEDIES = {
     errno.ENOENT: "plug in the dongle, and look for it under /dev/serial/by-id",
@@ -54,19 +61,17 @@ class CytonDriver:
             )
         self._port: serial.Serial | None = None
         self._parser = FrameParser(daisy=False)
+        self._aligner: DaisyAligner | None = None
+        self._unread = b""
         self.wrap: int | None = None
 
-    @property
-    def info(self) -> StreamInfo:
-        """The inputs. Until a Daisy has been asked for or found, the board's own."""
+    def describe(self) -> StreamInfo:
+        """The inputs. Unless a Daisy has been asked for or found, the board's own."""
+        self._daisy = bool(self._daisy)
         frames = 2 if self._daisy else 1
+        self.wrap = COUNTER_WRAP // frames
         rails = ((-FULL_SCALE_UV, FULL_SCALE_UV),) * (INPUTS * frames)
         return StreamInfo(input_names(len(rails)), FRAMES_PER_S / frames, rails_uv=rails)
-
-    def describe(self) -> StreamInfo:
-        self._daisy = bool(self._daisy)
-        self.wrap = COUNTER_WRAP // (2 if self._daisy else 1)
-        return self.info
 
     def connect(self) -> None:
         with self._errors("cannot open"):
@@ -74,30 +79,29 @@ class CytonDriver:
                 self._name, _BAUD, timeout=0, write_timeout=1, exclusive=True
             )
             # Opening the port resets nothing: the board may still be streaming.
-            port.write(b"s")
-            time.sleep(_SETTLE_S)
-            port.reset_input_buffer()
-            has_daisy = "daisy" in self._ask(port, b"v").lower()
+            self._tell(port, b"s")
+            has_daisy = b"daisy" in self._ask(port, b"v", _ENDED).string.lower()
             if self._daisy is None:
                 self._daisy = has_daisy
-            if self._daisy and not re.search(r"16\s*\$\$\$", self._ask(port, b"C")):
+            if self._daisy and self._ask(port, b"C", _CHANNEL_COUNT)[1] != b"16":
                 raise AmplifierError(
                     f"the Cyton on {self._name} has no Daisy: seat it, or name at most 8 channels"
                 )
             if not self._daisy and has_daisy:
-                self._ask(port, b"c")
+                self._ask(port, b"c", rb"removed\s*" + _ENDED)
             elif not self._daisy:  # Old firmware does not mention its Daisy, or answer without one.
-                port.write(b"c")
-                time.sleep(_SETTLE_S)
+                self._tell(port, b"c")
             self._parser = FrameParser(daisy=self._daisy)
-            port.write(b"b")
+            self._aligner = DaisyAligner(late=True) if self._daisy else None
+            self._unread = self._ask(port, b"b", _FRAME).string
 
     def read(self) -> list[Piece]:
-        data = b""
+        data, self._unread = self._unread, b""
         with self._errors("lost"):
             while self._port and len(data) < _MAX_READ_BYTES and (more := self._port.read(4096)):
                 data += more
-        return self._parser.push(data)
+        pieces = self._parser.push(data)
+        return self._aligner.push(pieces) if self._aligner else pieces
 
     def disconnect(self) -> None:
         port, self._port = self._port, None
@@ -107,22 +111,32 @@ class CytonDriver:
             with suppress(OSError):
                 port.close()
 
-    def _ask(self, port: serial.Serial, command: bytes) -> str:
+    def _tell(self, port: serial.Serial, command: bytes) -> None:
+        """Send a command that has no answer."""
         port.write(command)
-        reply, deadline_s = b"", time.monotonic() + self._reply_s
-        while b"$$$" not in reply and b"Failure" not in reply and time.monotonic() < deadline_s:
-            time.sleep(0.02)
-            reply = reply[-4096:] + port.read(4096)
-        if b"Failure" in reply:
-            raise SwitchedOffError(
-                f"the dongle on {self._name} cannot reach the Cyton: switch the board on, to PC"
-            )
-        if b"$$$" not in reply:
-            raise SwitchedOffError(
-                f"no Cyton answers on {self._name}: check the port, switch the board on, and set "
-                "the dongle's switch to GPIO 6"
-            )
-        return reply.decode("ascii", "replace")
+        time.sleep(_SETTLE_S)
+        port.reset_input_buffer()
+
+    def _ask(self, port: serial.Serial, command: bytes, answer: bytes) -> re.Match[bytes]:
+        """Repeat a command until what comes back holds the pattern ``answer``."""
+        reply = b""
+        for _ in range(_TRIES):
+            port.write(command)
+            deadline_s = time.monotonic() + self._reply_s
+            while time.monotonic() < deadline_s:
+                time.sleep(0.02)
+                reply = reply[-4096:] + port.read(4096)
+                if b"Failure" in reply:
+                    raise SwitchedOffError(
+                        f"the dongle on {self._name} cannot reach the Cyton: switch the board on, "
+                        "to PC"
+                    )
+                if found := re.search(answer, reply):
+                    return found
+        raise SwitchedOffError(
+            f"no Cyton answers on {self._name}: check the port, switch the board on, and set the "
+            "dongle's switch to GPIO 6"
+        )
 
     @contextmanager
     def _errors(self, what: str) -> Iterator[None]:

@@ -16,6 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--daisy", action="store_true", help="16 channels at 125 Hz, not 8 at 250")
     parser.add_argument("--port", type=Path, metavar="PATH", help="make this a link to the port")
     parser.add_argument("--loop", action="store_true", help="start again at the end")
+    parser.add_argument(
+        "--worn",
+        action="store_true",
+        help="as on a head: inverted, with electrode offsets and a lost frame now and then",
+    )
     parser.add_argument("--speed", type=float, default=1.0, help="times real time (default: 1)")
     reading_options.add_arguments(parser)
 
@@ -26,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from firmware_bridge.amplifiers.cyton_emulator import CytonEmulator, EmulatedBoard
 
     recording = open_recording(args.recording, reading_options.read_options(args))
-    board = EmulatedBoard(recording, daisy=args.daisy, loop=args.loop)
+    board = EmulatedBoard(recording, daisy=args.daisy, loop=args.loop, worn=args.worn)
     if args.channels and board.channels != recording.info.channels:
         raise InputError("a Cyton has 8 inputs, or 16 with --daisy: name fewer channels")
     emulator = CytonEmulator(board, link=args.port, speed=args.speed)

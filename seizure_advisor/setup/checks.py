@@ -236,7 +236,7 @@ def _engine(config: Config) -> Engine:
 
 
 def _cyton_info(config: Config) -> StreamInfo:
-    inputs = CytonDriver(str(_cyton_port(config)[0]), config.channels).info
+    inputs = CytonDriver(str(_cyton_port(config)[0]), config.channels).describe()
     return Montage(inputs, config.channels, name_inputs=True).info
 
 

@@ -3,6 +3,7 @@ import pytest
 
 from device_runtime.errors import InputError
 from firmware_bridge.amplifiers import open_amplifier
+from firmware_bridge.amplifiers.brainflow_board import BrainFlowDriver
 from tests.support.live import Noise, collect, emulator
 
 
@@ -16,14 +17,15 @@ def test_the_synthetic_board():
         assert board.info.channels == ("T7",)
 
 
-def test_a_cyton_through_brainflow_has_inputs_to_name():
-    with emulator() as cyton, open_amplifier(f"brainflow:cyton,serial_port={cyton.port}") as board:
-        assert board.info.channels[0] == "Ch1"
-        np.testing.assert_allclose(
-            collect(board.blocks(), 600), Noise.samples_uv[:8, :600], atol=0.02
-        )
+@pytest.mark.parametrize(
+    ("board", "names"),
+    [("pieeg", ("Ch1", "Ch2")), ("ganglion", ("Ch1", "Ch2")), ("muse_2", ("TP9", "AF7"))],
+)
+def test_loose_leads_are_the_users_to_name_and_a_headsets_are_not(board, names):
+    assert BrainFlowDriver(board, [], ["O1", "T7"]).describe().channels[:2] == names
 
 
+@pytest.mark.slow
 def test_a_board_that_is_absent_at_the_start_can_be_waited_for(tmp_path):
     link = tmp_path / "dongle"
     with open_amplifier(f"brainflow:cyton,serial_port={link}", ["Cz"], wait=True) as board:

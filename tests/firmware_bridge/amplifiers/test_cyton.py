@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -17,36 +16,29 @@ from tests.support.edf_files import Signal, counts, edf
 from tests.support.live import DEADLINE_S, Noise, collect, emulator, until
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("daisy", [False, True])
-def test_brainflows_driver_reads_the_same_microvolts(daisy):
-    from brainflow import BoardIds, BoardShim, BrainFlowInputParams
-
+def test_brainflows_driver_accepts_the_emulator_and_reads_the_same_microvolts(daisy):
     with emulator(daisy=daisy) as board, open_amplifier(f"cyton:{board.port}") as ours:
-        assert ours.info.rate_hz == (125 if daisy else 250)
+        assert (ours.info.channels[0], ours.info.rate_hz) == ("Ch1", 125 if daisy else 250)
         found = collect(ours.blocks(), 600)
-    played = Noise.samples_uv
-    played = (played[:, 0:1200:2] + played[:, 1:1200:2]) / 2 if daisy else played[:8, :600]
-    np.testing.assert_allclose(found, played, atol=0.02)
+    played = Noise.samples_uv[:8]
+    played = (played[:, 0:1200:2] + played[:, 1:1200:2]) / 2 if daisy else played[:, :600]
+    np.testing.assert_allclose(found[:8], played, atol=0.02)
 
-    with emulator(daisy=daisy) as board:
-        params = BrainFlowInputParams()
-        params.serial_port = board.port
-        BoardShim.disable_board_logger()
-        shim = BoardShim(BoardIds.CYTON_DAISY_BOARD if daisy else BoardIds.CYTON_BOARD, params)
-        shim.prepare_session()
-        try:
-            shim.start_stream()
-            deadline = time.monotonic() + DEADLINE_S
-            while shim.get_board_data_count() < 602 and time.monotonic() < deadline:
-                time.sleep(0.05)
-            theirs = shim.get_board_data()[BoardShim.get_eeg_channels(shim.board_id)]
-        finally:
-            shim.release_session()
-    np.testing.assert_allclose(theirs[:8, :600], found[:8], rtol=2e-7)
-    # BrainFlow joins a Daisy's frame to the board's next one, and so keeps the invalid frame 0.
-    np.testing.assert_allclose(theirs[8:, 1:601], found[8:], rtol=2e-7)
+    name = "cyton_daisy" if daisy else "cyton"
+    with (
+        emulator(daisy=daisy) as board,
+        open_amplifier(f"brainflow:{name},serial_port={board.port}") as theirs,
+    ):
+        assert theirs.info == ours.info
+        through_brainflow = collect(theirs.blocks(), 602)
+    # With a Daisy it starts a sample or two later, and its halves are paired the other way round.
+    start = np.flatnonzero(through_brainflow[0] == found[0, 20])[0]
+    np.testing.assert_allclose(through_brainflow[:, start : start + 580], found[:, 20:], atol=0.01)
 
 
+@pytest.mark.slow
 def test_few_channels_turn_the_daisy_off_and_many_need_one():
     with (
         emulator(daisy=True) as board,
@@ -71,6 +63,7 @@ def test_a_board_that_was_left_streaming():
             )
 
 
+@pytest.mark.slow
 def test_unplugging_and_return(tmp_path):
     link = tmp_path / "dongle"
     with emulator(link=link):
@@ -86,6 +79,7 @@ def test_unplugging_and_return(tmp_path):
     assert list(blocks) == []
 
 
+@pytest.mark.slow
 def test_a_board_that_is_switched_on_later():
     with emulator(powered=False) as board, open_amplifier(f"cyton:{board.port}") as ours:
         assert "switch the board on" in ours.problem
@@ -94,6 +88,7 @@ def test_a_board_that_is_switched_on_later():
         assert ours.problem is None
 
 
+@pytest.mark.slow
 def test_ports_that_are_not_a_cytons(tmp_path):
     with pytest.raises(InputError, match="plug in the dongle"):
         open_amplifier(f"cyton:{tmp_path / 'missing'}")
@@ -113,6 +108,7 @@ def test_ports_that_are_not_a_cytons(tmp_path):
         os.close(end)
 
 
+@pytest.mark.slow
 def test_the_command_plays_an_edf(tmp_path):
     path = edf(tmp_path / "a.edf", [Signal("ECG", 250), Signal("EEG T3", 250)], 4)
     command = [sys.executable, "-m", "seizure_advisor", "emulate-cyton", path, "--json"]

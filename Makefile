@@ -1,13 +1,17 @@
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
+PYTEST = .venv-dev/bin/pytest -n 2 --dist loadfile
 
-.PHONY: demo test lint dev
+.PHONY: demo test quick lint dev
 
 demo: .venv/installed
 	.venv/bin/seizure-advisor demo
 
 test: dev
-	.venv-dev/bin/pytest -n 2 --dist loadfile
+	$(PYTEST) $(PYTEST_FLAGS)
+
+quick: dev
+	$(PYTEST) -q -m "not slow"
 
 lint: dev
 	.venv-dev/bin/ruff check .

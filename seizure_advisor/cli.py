@@ -36,6 +36,10 @@ COMMANDS = {
     "status": "show risk, links and each electrode's signal",
     "events": "list or export the journal",
     "diary": "list, add, confirm, reject and plot seizures",
+    "mute": "silence the alarms for a while, or say that the headset is off",
+    "console": "serve the household's web app",
+    "adapt": "fit the seizure detector to its wearer, from the diary",
+    "backup": "write a consistent copy of a device's state",
     "retrain": "train on a device's confirmed seizures",
     "doctor": "check a device's set-up",
     "install-service": "write the systemd unit",
@@ -46,6 +50,7 @@ _EXTRA_OF_MODULE = {
     **dict.fromkeys(("litert_torch", "ai_edge_quantizer", "timescoring"), "train"),
     **dict.fromkeys(("mne", "mne_icalabel", "meegkit"), "ica"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
+    **dict.fromkeys(("flask", "cheroot", "segno", "werkzeug"), "console"),
     "matplotlib": "plot",
     "brainflow": "brainflow",
     "pylsl": "lsl",
@@ -80,8 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 on success, 1 when a check fails, and 2 on bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
     footprint.one_blas_thread()
-    if argv is None and words[:1] in (["run"], ["demo"]):  # The process is ours alone.
-        footprint.without_openssl()
+    if argv is None and words[:1] in (["run"], ["demo"]) and "--console" not in words:
+        footprint.without_openssl()  # The process is ours alone.
     _log_to_stderr()
     try:
         args = _parser(words[0] if words else None).parse_args(words)

@@ -51,4 +51,34 @@ class PhoneTime(_Heard):
     link: str
 
 
-Heard = Acknowledged | Muted | Reported | PhoneTime
+@dataclass(frozen=True)
+class CalledForHelp(_Heard):
+    """Someone pressed "Call for help", or held the button down."""
+
+    type: ClassVar[str] = "help"
+    link: str
+
+
+@dataclass(frozen=True)
+class HeadsetOff(_Heard):
+    """The headset was declared off or, if not ``active``, is worn again."""
+
+    type: ClassVar[str] = "headset_off"
+    active: bool
+
+
+@dataclass(frozen=True)
+class Sent(_Heard):
+    """An alert service has accepted a message. That does not show that a phone has sounded.
+
+    Attributes:
+        kind: A notice's kind, or ``missed``, ``blind``, ``blind_end``, ``link`` or ``link_end``.
+    """
+
+    type: ClassVar[str] = "sent"
+    id: int
+    kind: str
+    link: str
+
+
+Heard = Acknowledged | Muted | Reported | PhoneTime | CalledForHelp | HeadsetOff | Sent

@@ -1,8 +1,4 @@
-"""Where the service loop and the links' threads meet. No I/O happens under its lock.
-
-Links are never handed a queue. Each pulls what is due through its own `Feed` when it is able to
-send, so a slow link holds up nothing, and never sends what has gone stale.
-"""
+"""Where the service loop and the links' threads meet. No I/O happens under its lock."""
 
 import math
 import threading
@@ -11,31 +7,47 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from device_runtime.events import Alarm, Event, Fault, Seizure, Window
-from firmware_bridge.delivery.heard import Acknowledged, Heard, Muted, PhoneTime, Reported
-from firmware_bridge.delivery.outbox import HISTORY, Announcement, Outbox
+from device_runtime.events import Alarm, Event, Fault, Prolonged, Seizure, Sustained, Window
+from firmware_bridge.delivery.heard import (
+    Acknowledged,
+    CalledForHelp,
+    Heard,
+    Muted,
+    PhoneTime,
+    Reported,
+)
+from firmware_bridge.delivery.outbox import HISTORY, Announcement, Kind, Outbox, SoundOnSeizures
 from firmware_bridge.delivery.vitals import Battery, Vitals
 from firmware_bridge.wire import protocol
-from firmware_bridge.wire.protocol import Message, Notice, Receipt, Status
+from firmware_bridge.wire.protocol import Notice, Status
 
-HEARTBEAT_S = 2
-REPEAT_S = 2
-REPEAT_EXPIRED_S = 30
 SEIZURE_STANDS_S = 600
+HELP_STANDS_S = 3600
+_HELP_PATIENCE_S = 2  # For the loop to store a call. If that is stuck, the call must still go out.
 _MAX_HEARD = 1000
 _CLOCK_TOLERANCE_S = 2
+_STAGES: dict[type, Kind] = {Seizure: "seizure", Sustained: "sustained", Prolonged: "prolonged"}
 
 
 class Hub:
-    """The state that all links share."""
+    """The state that all links share.
 
-    def __init__(self, clock: Callable[[], float], model: str, sound_on_seizures: bool) -> None:
+    Attributes:
+        listeners: Called, from any thread, when something may have become due. None may wait.
+        broken_since_s: By name, the links that do not work.
+    """
+
+    def __init__(
+        self, clock: Callable[[], float], model: str, sound_on_seizures: SoundOnSeizures
+    ) -> None:
         self.clock = clock
         self.lock = threading.RLock()
         self.outbox = Outbox(sound_on_seizures)
         self.vitals = Vitals(model, clock())
         self.battery = Battery()
-        self.feeds: list[Feed] = []
+        self.listeners: list[Callable[[], None]] = []
+        self.broken_since_s: dict[str, float] = {}
+        self.longest_delay_s = 0.0
         self.pairing_until_s = -math.inf
         # Until it is polled, an item's `t` is the monotonic time.
         self._heard: deque[Heard] = deque(maxlen=_MAX_HEARD)
@@ -53,10 +65,11 @@ class Hub:
                     self._news |= isinstance(event, Fault)
                 elif isinstance(event, Alarm) and not event.shadow:
                     self.outbox.add("alarm", event.id, event.t, now_s, event.sph_s, event.sop_s)
-                elif isinstance(event, Seizure):
-                    delay_s = max(event.detected_t - event.t, 0)
-                    stands_s = delay_s + SEIZURE_STANDS_S
-                    self.outbox.add("seizure", 0, event.t, now_s - delay_s, 0, stands_s)
+                elif isinstance(event, Seizure | Sustained | Prolonged):
+                    lag_s = max(event.detected_t - event.t, 0)
+                    stands_s = lag_s + self.longest_delay_s + SEIZURE_STANDS_S
+                    kind = _STAGES[type(event)]
+                    self.outbox.add(kind, 0, event.t, now_s, 0, stands_s, lag_s=lag_s)
 
     def release(self) -> None:
         with self.lock:
@@ -64,8 +77,8 @@ class Hub:
             news, self._news = self._news or bool(self._unstored), False
             self._unstored.clear()
             for entry in self.outbox.entries.values():
-                news |= not entry.released
-                entry.released = True
+                if not entry.released and entry.key not in self._unpolled:
+                    entry.released = news = True
         if news:
             self.wake()
 
@@ -79,6 +92,11 @@ class Hub:
             self._unpolled.clear()
         return heard
 
+    def note(self, item: Heard) -> None:
+        """Keep something for the journal. Its ``t`` is by the hub's clock."""
+        with self.lock:
+            self._heard.append(item)
+
     def snapshot(self) -> dict[str, Any]:
         with self.lock:
             snapshot = self.outbox.snapshot(self.clock())
@@ -87,139 +105,81 @@ class Hub:
             return snapshot
 
     def wake(self) -> None:
-        for feed in self.feeds:
-            feed.wake()
+        for listener in self.listeners:
+            listener()
 
     def status(self) -> Status:
         battery = self.battery.percent(self.clock())
         with self.lock:
-            now_s, standing = self.clock(), len(self.standing())
-            return self.vitals.status(now_s, self.outbox.muted_s(now_s), battery, standing)
+            now_s, standing = self.clock(), self.standing()
+            # The first receivers sound nothing while they are told of a mute.
+            pierced = any(not notice.silent for notice in standing)
+            mute_s = 0 if pierced else self.outbox.muted_s(now_s)
+            return self.vitals.status(
+                now_s, mute_s, battery, len(standing), self.outbox.headset_off
+            )
+
+    def muted(self) -> bool:
+        return self.outbox.muted_s(self.clock()) > 0
+
+    def blind_since_s(self) -> float:
+        """When blindness that calls for someone began, or infinity."""
+        with self.lock:
+            return self.vitals.blind_since_s(self.clock(), self.outbox.headset_off)
+
+    def released(self) -> list[Announcement]:
+        """The entries that may be sent."""
+        with self.lock:
+            now_s = self.clock()
+            return [
+                entry
+                for entry in self.outbox.entries.values()
+                if entry.released or (entry.kind == "help" and entry.age(now_s) >= _HELP_PATIENCE_S)
+            ]
 
     def standing(self) -> list[Notice]:
         """The notices that still call for someone."""
         with self.lock:
             now_s = self.clock()
-            waiting = (e for e in self.outbox.unacknowledged() if e.released)
-            return [self.outbox.notice(e, now_s) for e in waiting if not e.expired(now_s)]
+            return [self.outbox.notice(e, now_s) for e in self.released() if e.stands(now_s)]
 
     def stored(self, key: int) -> bool:
         """Whether the loop has had its chance to journal the command with this key."""
         return key not in self._unpolled and key not in self._unstored
 
-    def obey(self, command: protocol.Command, link: str) -> None:
+    def call_for_help(self, link: str, key: int = 0) -> None:
+        """Sound on every link at once, through any mute. A call that still stands is enough."""
         with self.lock:
             now_s = self.clock()
+            if not any(e.kind == "help" and e.stands(now_s) for e in self.outbox.entries.values()):
+                entry = self.outbox.add("help", 0, self.vitals.t, now_s, 0, HELP_STANDS_S, key=key)
+                self._unpolled.add(entry.key)
+                self.note(CalledForHelp(now_s, link))
+
+    def mute(self, duration_s: float, link: str) -> None:
+        with self.lock:
+            self.outbox.mute(duration_s, self.clock())
+            self.note(Muted(self.clock(), min(duration_s, protocol.MAX_MUTE_S), link))
+        self.wake()
+
+    def obey(self, command: protocol.Command, link: str) -> None:
+        with self.lock:
+            now_s, outbox = self.clock(), self.outbox
             match command:
-                case protocol.Acknowledge(key) if entry := self.outbox.acknowledge(key, now_s):
-                    self._heard.append(Acknowledged(now_s, entry.id, entry.kind, link, entry.late))
-                case protocol.Mute(key, duration_s) if self.outbox.take_once(key):
-                    self.outbox.mute(duration_s, now_s)
-                    self._heard.append(Muted(now_s, min(duration_s, protocol.MAX_MUTE_S), link))
-                case protocol.Report(key, age_s) if len(
-                    self._unpolled
-                ) < HISTORY and self.outbox.take_once(key):
-                    self._unpolled.add(key)
-                    self._heard.append(Reported(now_s - age_s, link))
+                case protocol.Acknowledge(key):
+                    for entry in outbox.acknowledge(key, now_s, link):
+                        self.note(Acknowledged(now_s, entry.id, entry.kind, link, entry.late))
+                case protocol.Mute(key, duration_s) if outbox.take_once(key):
+                    self.mute(duration_s, link)
+                case protocol.Help(key) if outbox.take_once(key):
+                    self.call_for_help(link, key)
+                case protocol.Report(key, age_s):
+                    if len(self._unpolled) < HISTORY and outbox.take_once(key):
+                        self._unpolled.add(key)
+                        self.note(Reported(now_s - age_s, link))
                 case protocol.Time(unix_s):
                     known_s = self._clock_offsets_s.get(link, math.inf)
                     if abs(unix_s - now_s - known_s) > _CLOCK_TOLERANCE_S:
                         self._clock_offsets_s[link] = unix_s - now_s
-                        self._heard.append(PhoneTime(now_s, unix_s, link))
+                        self.note(PhoneTime(now_s, unix_s, link))
         self.wake()
-
-
-class Feed:
-    """One link's place in the conversation.
-
-    Attributes:
-        wake: Called, from any thread, when something may have become due. It must not wait.
-        heard_s: When a receiver last said something valid.
-    """
-
-    def __init__(self, hub: Hub, link: str) -> None:
-        self.hub = hub
-        self.link = link
-        self.wake: Callable[[], None] = lambda: None
-        self.heard_s = -math.inf
-        self._sent: dict[int, tuple[float, tuple[bool, ...]]] = {}
-        self._receipts: deque[int] = deque(maxlen=HISTORY)
-        self._status: tuple[float, Status | None] = (-math.inf, None)
-        with hub.lock:
-            hub.feeds.append(self)
-            for entry in hub.outbox.entries.values():
-                if entry.acknowledged:  # History is sent only when it is asked for.
-                    self._mark_sent(hub.outbox.notice(entry, hub.clock()))
-
-    def next(self) -> Message | None:
-        """The most urgent message that is due. Call it only when it can be sent at once."""
-        status = self.hub.status()
-        with self.hub.lock:
-            now_s, outbox = self.hub.clock(), self.hub.outbox
-            ranked = [(r, e) for e in outbox.entries.values() if (r := self._rank(e, now_s))]
-            rank, entry = min(ranked, key=lambda pair: pair[0], default=((math.inf, 0.0), None))
-            # A heartbeat yields only to a new alarm, so a backlog cannot look like a dead device.
-            if rank[0] > 0:
-                if self._status_due(status, now_s):
-                    self._status = now_s, status
-                    return status
-                for key in filter(self.hub.stored, self._receipts):
-                    self._receipts.remove(key)
-                    return Receipt(key)
-            return self._mark_sent(outbox.notice(entry, now_s)) if entry else None
-
-    def receive(self, data: bytes) -> bool:
-        """Act on a message from a receiver. Returns False, and does nothing, if it is not one."""
-        try:
-            command = protocol.decode(data)
-        except protocol.ProtocolError:
-            return False
-        if not isinstance(command, protocol.Command):
-            return False
-        with self.hub.lock:
-            self.heard_s = self.hub.clock()
-            self.hub.obey(command, self.link)
-            match command:
-                case protocol.Acknowledge(key):
-                    self._sent.pop(key, None)  # Confirm it even if it was confirmed before.
-                case protocol.Mute(key) | protocol.Report(key):
-                    if key not in self._receipts and self.hub.outbox.has_taken(key):
-                        self._receipts.append(key)
-                case protocol.Replay(key):
-                    self._replay(key)
-        return True
-
-    def _replay(self, since_key: int) -> None:
-        entries = self.hub.outbox.entries
-        later = since_key not in entries
-        for key, entry in entries.items():
-            if later or not entry.acknowledged:
-                self._sent.pop(key, None)
-            later |= key == since_key
-        self._status = -math.inf, None
-
-    def _rank(self, entry: Announcement, now_s: float) -> tuple[float, float] | None:
-        """None if the entry is not due. Otherwise lower is sooner, and ties take turns."""
-        sent_s, state = self._sent.get(entry.key, (-math.inf, None))
-        expired = entry.expired(now_s)
-        changed = state != (entry.acknowledged, expired)
-        period_s = math.inf if entry.acknowledged else REPEAT_EXPIRED_S if expired else REPEAT_S
-        if not entry.released or not (changed or now_s - sent_s >= period_s):
-            return None
-        if entry.acknowledged or expired:
-            return (2 if changed else 4), sent_s
-        return (int(entry.kind == "seizure") if changed else 3), sent_s
-
-    def _mark_sent(self, notice: Notice) -> Notice:
-        self._sent[notice.key] = self.hub.clock(), (notice.acknowledged, notice.expired)
-        if len(self._sent) > len(entries := self.hub.outbox.entries):
-            self._sent = {key: sent for key, sent in self._sent.items() if key in entries}
-        return notice
-
-    def _status_due(self, status: Status, now_s: float) -> bool:
-        sent_s, sent = self._status
-        if sent is None or now_s - sent_s >= HEARTBEAT_S:
-            return True
-        # A countdown is no news, but a mute that began, grew or ended is.
-        mute_changed = status.mute_s > sent.mute_s or bool(status.mute_s) != bool(sent.mute_s)
-        return mute_changed or status.faults != sent.faults

@@ -45,7 +45,10 @@ class CommandLink(Link):
                 return
 
     def delivered(self) -> bool:
-        return not self._owed() and not self._running
+        return not (self._owed() or self._running or self.escalation.delayed())
+
+    def has_sent(self, key: int) -> bool:
+        return key in self._done
 
     def _owed(self) -> list[Notice]:
         """Even one that a receiver has acknowledged at once: that may have been a program."""
@@ -54,8 +57,8 @@ class CommandLink(Link):
             self._done &= outbox.entries.keys()
             self._tried_s = {k: s for k, s in self._tried_s.items() if k in outbox.entries}
             owed = []
-            for entry in outbox.entries.values():
-                if not entry.released or entry.key in self._done:
+            for entry in self.escalation.entries():
+                if entry.key in self._done:
                     continue
                 notice = outbox.notice(entry, now_s)
                 waited = entry.restored or entry.key in self._tried_s

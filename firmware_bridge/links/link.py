@@ -5,8 +5,10 @@ import threading
 from abc import ABC, abstractmethod
 
 from device_runtime.events import FaultCode
-from firmware_bridge.delivery.hub import Feed, Hub
+from firmware_bridge.delivery.feed import Feed
+from firmware_bridge.delivery.hub import Hub
 from firmware_bridge.links.spec import LinkSpec
+from firmware_bridge.wire.protocol import STAGES
 
 RETRY_S = 1.0
 _CLOSE_S = 5.0
@@ -22,8 +24,9 @@ class Link(ABC):
     """One way to alert someone.
 
     Attributes:
-        state: ``starting``, ``waiting`` for a receiver, ``connected``, ``ready`` (a local link)
-            or ``fault``, with a line of detail.
+        state: ``starting``, ``waiting`` for a receiver, ``connected``, ``ready`` (a link that
+            needs no receiver to be present) or ``fault``, with a line of detail.
+        escalation: Says what should sound on this link now, given the mute and its delay.
         can_answer: Whether an acknowledgement can come back this way.
     """
 
@@ -35,7 +38,8 @@ class Link(ABC):
         self.spec = spec
         self.hub = hub
         self.state = ("starting", "")
-        self.feed = Feed(hub, spec.name)
+        self.feed = Feed(hub, spec.name, spec.delay_s)
+        self.escalation = self.feed.escalation
         self.closing = threading.Event()
         self.woken = threading.Event()
         self.feed.wake = self.woken.set
@@ -48,7 +52,16 @@ class Link(ABC):
     def delivered(self) -> bool:
         """Whether nothing remains for this link to do."""
         # Nobody is called to a silent mark, so there is no answer to wait for.
-        return all(notice.kind == "seizure" and notice.silent for notice in self.hub.standing())
+        return all(notice.kind in STAGES and notice.silent for notice in self.hub.standing())
+
+    @property
+    def reaches(self) -> bool:
+        """Whether an alarm could get to someone this way now, as far as the device can tell."""
+        return self.state[0] in ("connected", "ready")
+
+    def has_sent(self, key: int) -> bool:
+        """Whether a notice that is due on this link has gone out."""
+        return self.reaches and (self.state[0] == "ready" or self.feed.has_sent(key))
 
     def pause(self, seconds: float) -> bool:
         """Sleep until there is news, at most this long. Returns False when it is time to end."""

@@ -13,12 +13,18 @@ STATUS_UUID = "6f1c0003-8d4b-4e5a-9c37-52a1e0b7d3f4"
 COMMAND_UUID = "6f1c0004-8d4b-4e5a-9c37-52a1e0b7d3f4"
 
 # A word's position is its value on the wire, so these may only ever grow at the end.
-KINDS = ("alarm", "seizure", "test")
+KINDS = ("alarm", "seizure", "test", "help")
+STAGES = ("seizure", "sustained", "prolonged")
+"""All travel as a possible seizure, with the stage as its ``id``. A receiver that knows only the
+first then still sounds, or keeps silent, as it should."""
+SOUNDS = ("off", "sustained", "all")
 RISKS = ("unknown", "low", "elevated", "high")
 MODELS = ("none", "shadow", "validated")
 FAULTS = (
     *("stalled", "gap", "nan", "flat", "railed", "peak", "pop", "engine"),
     *("bundle", "storage", "journal", "overrun", "link", "advertising", "unusable"),
+    # Bit 20 stays free: a published test vector uses it as its unknown fault.
+    *("no_eeg", "blind", "detector", "checkpoint", "model", "other", "unreached"),
 )
 
 
@@ -32,7 +38,7 @@ class VersionError(ProtocolError):
 
 @dataclass(frozen=True)
 class Notice:
-    """An alarm, a test alarm or a possible seizure.
+    """An alarm, a test alarm, a call for help, or one of the `STAGES` of a possible seizure.
 
     Attributes:
         key: Names it. Random, since ``id`` starts again when a device is reset.
@@ -74,8 +80,16 @@ class Status:
 
 
 @dataclass(frozen=True)
+class Settings:
+    """Which possible seizures sound, and whether the headset is known to be off."""
+
+    sound_on_seizures: str
+    headset_off: bool
+
+
+@dataclass(frozen=True)
 class Receipt:
-    """The device has taken the `Mute` or `Report` with this key."""
+    """The device has taken the `Mute`, `Report` or `Help` with this key."""
 
     key: int
 
@@ -113,8 +127,15 @@ class Replay:
     key: int
 
 
-Command = Acknowledge | Mute | Report | Time | Replay
-Message = Notice | Status | Receipt | Command
+@dataclass(frozen=True)
+class Help:
+    """Call for help on every link. The notice that results has the same key."""
+
+    key: int
+
+
+Command = Acknowledge | Mute | Report | Time | Replay | Help
+Message = Notice | Status | Settings | Receipt | Command
 
 
 class _Field(NamedTuple):
@@ -141,11 +162,13 @@ _LAYOUTS: dict[int, tuple[type[Message], tuple[_Field, ...]]] = {
         ),
     ),
     0x3: (Receipt, (_KEY,)),
+    0x4: (Settings, (_Field("sound_on_seizures", 1), _Field("headset_off", 1))),
     0x8: (Acknowledge, (_KEY,)),
     0x9: (Mute, (_KEY, _Field("duration_s", 2))),
     0xA: (Report, (_KEY, _Field("age_s", 3))),
     0xB: (Time, (_Field("unix_s", 5),)),
     0xC: (Replay, (_KEY,)),
+    0xD: (Help, (_KEY,)),
 }
 _CODES = {cls: code for code, (cls, _) in _LAYOUTS.items()}
 _FLAGS = {"acknowledged": 0x10, "expired": 0x20, "silent": 0x40}
@@ -183,12 +206,16 @@ def decode(data: bytes) -> Message:
     if cls is Notice:
         flags = values.pop("flags")
         values["kind"] = _word(KINDS, flags & 0x0F)
+        if values["kind"] == "seizure":
+            values |= {"kind": _word(STAGES, values["id"]), "id": 0}
         values |= {name: bool(flags & bit) for name, bit in _FLAGS.items()}
     elif cls is Status:
         values["risk"] = _word(RISKS, values["risk"])
         values["model"] = _word(MODELS, values["model"])
         values["faults"] = _fault_names(values["faults"])
         values |= {name: None for name in _PERCENTS if values[name] > 100}
+    elif cls is Settings:
+        return Settings(_word(SOUNDS, values["sound_on_seizures"]), values["headset_off"] == 1)
     return cls(**values)
 
 
@@ -196,7 +223,12 @@ def _to_numbers(message: Message) -> dict[str, int]:
     numbers = dict(vars(message))
     if isinstance(message, Notice):
         flags = sum(bit for name, bit in _FLAGS.items() if numbers[name])
-        numbers["flags"] = flags | KINDS.index(message.kind)
+        kind = message.kind
+        if kind in STAGES:
+            kind, numbers["id"] = "seizure", STAGES.index(kind)
+        numbers["flags"] = flags | KINDS.index(kind)
+    elif isinstance(message, Settings):
+        numbers["sound_on_seizures"] = SOUNDS.index(message.sound_on_seizures)
     elif isinstance(message, Status):
         numbers["risk"], numbers["model"] = RISKS.index(message.risk), MODELS.index(message.model)
         bits = {FAULTS.index(name) if name in FAULTS else 31 for name in message.faults}
@@ -211,5 +243,5 @@ def _word(words: tuple[str, ...], index: int) -> str:
 
 
 def _fault_names(bits: int) -> tuple[str, ...]:
-    known = tuple(name for bit, name in enumerate(FAULTS) if bits >> bit & 1)
-    return (*known, "other") if bits >> len(FAULTS) else known
+    names = [FAULTS[bit] if bit < len(FAULTS) else "other" for bit in range(32) if bits >> bit & 1]
+    return tuple(sorted(dict.fromkeys(names), key=lambda name: name == "other"))

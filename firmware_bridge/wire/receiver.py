@@ -140,7 +140,7 @@ class Receiver:
 
 
 def _line(notice: Notice, is_history: bool) -> Line:
-    kind = "history" if is_history else "seizure" if notice.kind == "seizure" else "alarm"
+    kind = "history" if is_history else notice.kind if notice.kind in protocol.STAGES else "alarm"
     return {"type": kind, "t": notice.t, "id": notice.id, "shadow": False} | vars(notice)
 
 

@@ -1,7 +1,8 @@
 """A hub with a clock that the test turns, and no threads."""
 
 from device_runtime.events import Alarm
-from firmware_bridge.delivery.hub import Feed, Hub
+from firmware_bridge.delivery.feed import Feed
+from firmware_bridge.delivery.hub import Hub
 from firmware_bridge.wire import protocol
 
 
@@ -35,7 +36,7 @@ class Rig:
         self.hub.release()
         return heard
 
-    def sent(self, kind=object, feed=None):
+    def sent(self, kind=protocol.Notice | protocol.Status | protocol.Receipt, feed=None):
         """All that is due, as a receiver would decode it."""
         due = iter((feed or self.feed).next, None)
         messages = [protocol.decode(protocol.encode(message)) for message in due]

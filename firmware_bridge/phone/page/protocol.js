@@ -9,8 +9,11 @@ export const COMMAND_UUID = "6f1c0004-8d4b-4e5a-9c37-52a1e0b7d3f4";
 const FAULTS = [
   "stalled", "gap", "nan", "flat", "railed", "peak", "pop", "engine",
   "bundle", "storage", "journal", "overrun", "link", "advertising", "unusable",
+  "no_eeg", "blind", "detector", "checkpoint", "model", "other", "unreached",
 ];
-const KINDS = ["alarm", "seizure", "test"];
+const KINDS = ["alarm", "seizure", "test", "help"];
+/** All travel as a possible seizure, with the stage as its `id`. */
+export const STAGES = ["seizure", "sustained", "prolonged"];
 const FLAGS = { acknowledged: 0x10, expired: 0x20, silent: 0x40 };
 
 // A field has a size in bytes, and turns its number into properties of a message and back.
@@ -26,10 +29,10 @@ const key = field("key", 4);
 const faults = field(
   "faults",
   4,
-  (bits) => [
-    ...FAULTS.filter((_, bit) => (bits >>> bit) & 1),
-    ...(bits >>> FAULTS.length ? ["other"] : []),
-  ],
+  (bits) => {
+    const names = Array.from({ length: 32 }, (_, bit) => (bits >>> bit) & 1 && (FAULTS[bit] ?? "other"));
+    return [...names.filter((name) => name && name !== "other"), ...(names.includes("other") ? ["other"] : [])];
+  },
   // A name that is not in the list has index -1, which shifts to bit 31.
   (names) => names.reduce((bits, name) => bits | (1 << FAULTS.indexOf(name)), 0) >>> 0,
 );
@@ -56,15 +59,20 @@ const LAYOUTS = [
     word("model", ["none", "shadow", "validated"]), field("standing", 1),
   ]],
   [0x3, "receipt", [key]],
+  [0x4, "settings", [
+    word("sound_on_seizures", ["off", "sustained", "all"]), field("headset_off", 1, (n) => n === 1, Number),
+  ]],
   [0x8, "acknowledge", [key]],
   [0x9, "mute", [key, field("duration_s", 2)]],
   [0xa, "report", [key, field("age_s", 3)]],
   [0xb, "time", [field("unix_s", 5)]],
   [0xc, "replay", [key]],
+  [0xd, "help", [key]],
 ];
 
 /** The bytes of a message such as `{ type: "acknowledge", key: 7 }`. */
 export function encode(message) {
+  if (STAGES.includes(message.kind)) message = { ...message, kind: "seizure", id: STAGES.indexOf(message.kind) };
   const [code, , fields] = LAYOUTS.find(([, type]) => type === message.type);
   const bytes = [(VERSION << 4) | code];
   for (const { size, write } of fields) {
@@ -84,5 +92,6 @@ export function decode(bytes) {
     const number = bytes.slice(end, (end += size)).reduceRight((sum, byte) => sum * 256 + byte, 0);
     Object.assign(message, read(number));
   }
+  if (message.kind === "seizure") Object.assign(message, { kind: STAGES[message.id] ?? "seizure", id: 0 });
   return bytes.length < end ? null : message;
 }

@@ -6,7 +6,7 @@ from device_runtime.errors import InputError
 from device_runtime.events import Fault, FaultCode, Risk, Seizure, Window
 from firmware_bridge import Acknowledged, Bridge, Muted, PhoneTime, Reported
 from firmware_bridge.delivery import outbox
-from firmware_bridge.delivery.hub import Feed
+from firmware_bridge.delivery.feed import Feed
 from firmware_bridge.delivery.vitals import Battery
 from firmware_bridge.wire import protocol
 from firmware_bridge.wire.protocol import (
@@ -75,7 +75,7 @@ def test_a_fault_never_clears_a_standing_alarm(rig, key):
     faults = [Fault(60, code, active=True) for code in FaultCode]
     rig.turn(*faults, window(60, Risk.UNKNOWN), after_s=10)
     status, notice = rig.sent()
-    assert (len(status.faults), status.standing) == (len(FaultCode), 1)
+    assert (len(status.faults), status.standing) == (len(FaultCode) + 1, 1)
     assert notice.standing
     assert not notice.silent
 
@@ -99,7 +99,7 @@ def test_a_risk_is_not_repeated_once_windows_or_the_loop_have_stopped(rig):
     rig.turn(after_s=299)
     assert rig.hub.status().risk == "low"
     rig.clock.now_s += 31
-    assert (rig.hub.status().risk, rig.hub.status().faults) == ("unknown", ("stalled",))
+    assert (rig.hub.status().risk, rig.hub.status().faults) == ("unknown", ("stalled", "blind"))
 
 
 def test_windows_that_keep_being_spoilt_are_a_fault_until_the_signal_holds(rig):
@@ -108,7 +108,7 @@ def test_windows_that_keep_being_spoilt_are_a_fault_until_the_signal_holds(rig):
         for letter in usable:
             t = rig.clock() - 990
             rig.turn(Window(t, letter == "+", None, 0, Risk.UNKNOWN), after_s=10)
-            told += "!" if rig.sent(Status)[0].faults == ("unusable",) else " "
+            told += "!" if rig.sent(Status)[0].faults == ("unusable", "blind") else " "
         return told
 
     assert flagged("--------+++--------+++").strip() == ""

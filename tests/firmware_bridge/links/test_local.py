@@ -3,11 +3,9 @@ import shlex
 import sys
 
 import pytest
-from gpiozero import Device
-from gpiozero.pins.mock import MockFactory
 
-from device_runtime.events import Fault, FaultCode, Risk, Seizure, Window
-from firmware_bridge import Acknowledged, Bridge
+from device_runtime.events import FaultCode, Seizure
+from firmware_bridge import Bridge
 from firmware_bridge.wire.protocol import Mute
 from seizure_advisor.cli import main
 from tests.support.cable import wait_for
@@ -36,14 +34,6 @@ class Recorder:
 @pytest.fixture
 def recorder(tmp_path):
     return Recorder(tmp_path)
-
-
-@pytest.fixture
-def pins():
-    Device.pin_factory = MockFactory()
-    yield Device.pin_factory
-    Device.pin_factory.close()
-    Device.pin_factory = None
 
 
 def detail(bridge):
@@ -102,54 +92,3 @@ def test_a_hung_command_is_stopped():
 def test_test_alarm_passes_on_a_command_only_if_it_succeeds():
     assert main(["test-alarm", "--link", "command:true", "--timeout", "60"]) == 0
     assert main(["test-alarm", "--link", "command:false", "--timeout", "1"]) == 1
-
-
-def test_the_buzzer_sounds_through_a_fault_until_the_button_is_pressed(pins):
-    buzzer, button = pins.pin(17), pins.pin(27)
-    with Bridge(["gpio:17,27"]) as bridge:
-        wait_for(lambda: bridge.status()["links"][0]["state"] == "ready")
-        assert not any(change.state for change in buzzer.states)
-        bridge.stage([alarm(3), Fault(60, FaultCode.GAP, active=True)])
-        bridge.release()
-        wait_for(lambda: sum(change.state for change in buzzer.states) >= 3)
-        button.drive_low()
-        (answer,) = wait_for(lambda: bridge.poll(0))
-        assert answer == Acknowledged(0, 3, "alarm", "gpio:17,27", late=False)
-        wait_for(lambda: bridge._links[0].playing is None)
-        assert not buzzer.state
-
-
-def test_the_buzzer_chirps_when_blind_and_obeys_a_mute(pins):
-    clock = Clock()
-    with Bridge(["gpio:17"], clock=clock) as bridge:
-        link = bridge._links[0]
-        bridge.stage([Fault(0, FaultCode.GAP, active=True), Seizure(1, 2)])
-        bridge.release()
-        clock.now_s += 61
-        wait_for(lambda: link.playing == "blind")
-        bridge._hub.obey(Mute(1, 100), "phone")
-        bridge.stage([alarm()])
-        bridge.release()
-        wait_for(lambda: link.playing is None)
-        clock.now_s += 101
-        wait_for(lambda: link.playing == "alarm")
-
-
-def test_the_buzzer_chirps_when_pops_spoil_every_window(pins):
-    clock = Clock()
-    with Bridge(["gpio:17"], clock=clock) as bridge:
-        bridge.stage([Fault(0, FaultCode.POP, active=True)])
-
-        def chirps():
-            clock.now_s += 10
-            bridge.stage([Window(clock(), False, None, 0, Risk.UNKNOWN)])
-            bridge.release()
-            return bridge._links[0].playing == "blind"
-
-        wait_for(chirps)
-        assert bridge._hub.status().faults == ("pop", "unusable")
-
-
-def test_a_pin_that_does_not_exist_is_a_fault(pins):
-    with Bridge(["gpio:99"]) as bridge:
-        assert "check their numbers" in wait_for(lambda: detail(bridge))

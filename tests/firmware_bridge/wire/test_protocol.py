@@ -36,7 +36,9 @@ def test_the_documented_frames(message, framed):
 
 def test_every_risk_and_fault_has_a_documented_place_on_the_wire():
     assert {risk.value for risk in Risk} == set(protocol.RISKS)
-    assert {code.value for code in FaultCode} | {"stalled", "unusable"} == set(protocol.FAULTS)
+    assert {code.value for code in FaultCode} | {"stalled", "unusable", "other"} == set(
+        protocol.FAULTS
+    )
     assert ", ".join(f"`{name}`" for name in protocol.FAULTS) in vectors.PAGE
     assert protocol.SERVICE_UUID in vectors.PAGE
 
@@ -90,4 +92,4 @@ def test_fuzzed_messages_upset_neither_end():
         assert all(item.t >= 0 for item in rig.turn(after_s=0.01))
         assert rig.hub.status().mute_s <= protocol.MAX_MUTE_S
     assert 5000 < understood < 15_000
-    assert [notice.id for notice in rig.sent(protocol.Notice)] == [1]
+    assert [notice.id for notice in rig.sent(protocol.Notice) if notice.kind == "alarm"] == [1]

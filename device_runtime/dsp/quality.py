@@ -1,13 +1,15 @@
-"""Each channel's signal quality, judged on the raw samples one second at a time."""
+"""Each channel's signal quality, judged one second at a time."""
 
-import math
 from dataclasses import dataclass
 from enum import IntFlag
 from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from device_runtime.dsp.quality_content import ContentCheck
 from device_runtime.events import Fault, FaultCode
 from device_runtime.stream import Samples, StreamInfo
 
@@ -32,6 +34,10 @@ class Defect(IntFlag):
     RAILED = 4
     PEAK = 8
     POP = 16
+    NO_EEG = 32
+
+
+_DEAD = int(Defect.NAN | Defect.FLAT | Defect.RAILED)
 
 
 @dataclass(frozen=True)
@@ -56,24 +62,27 @@ class QualityMonitor:
 
     def __init__(self, info: StreamInfo, rate_hz: Fraction) -> None:
         self._names = info.channels
-        self._rate_hz = rate_hz
+        self._samples, self._per_s = rate_hz.numerator, rate_hz.denominator
         rails = np.array(info.rails_uv or [(-np.inf, np.inf)] * len(self._names), np.float64)
         width = np.nan_to_num(np.ptp(rails, axis=1, keepdims=True), posinf=0.0)
         self._floor_uv = rails.min(axis=1, keepdims=True) + 1e-4 * width
         self._ceiling_uv = rails.max(axis=1, keepdims=True) - 1e-4 * width
         self._pop_uv = np.array([[FRONTAL_POP_UV if "Fp" in n else POP_UV] for n in self._names])
+        self._content = ContentCheck(len(self._names), float(rate_hz))
         self._last_seen_s: dict[Defect, dict[int, int]] = {}
         self._reported: dict[Defect, set[int]] = {}
         self.restart(0)
 
     def restart(self, position: int) -> None:
         """Continue at sample ``position``, after a gap. A part of a second is not judged."""
-        self._second = math.ceil(position / self._rate_hz)
-        self._skip = self._sample(self._second) - position
+        self._second = -(-position * self._per_s // self._samples)
+        self._position = self._waiting_from = position
+        self._due = self._sample(self._second + 1)
         self._waiting: list[Samples] = []
-        self._missing: list[NDArray[np.bool_]] = []
+        self._missing: list[tuple[int, NDArray[np.bool_]]] = []
         self._level_uv: NDArray[np.float64] | None = None
         self._amplitude_uv: Samples | None = None
+        self._content.restart()
 
     @property
     def electrodes(self) -> list[ElectrodeSignal]:
@@ -86,66 +95,87 @@ class QualityMonitor:
         return signals
 
     def push(
-        self, samples: Samples, missing: NDArray[np.bool_]
+        self, samples: Samples, missing: NDArray[np.bool_] | None
     ) -> tuple[list[BadSecond], list[Fault]]:
-        """Take finite samples, shape (channels, n), and which of them stand in for missing ones."""
-        skip = min(self._skip, samples.shape[1])
-        self._skip -= skip
-        self._waiting.append(samples[:, skip:])
-        self._missing.append(missing[:, skip:])
-        origin = self._sample(self._second)
-        end = origin + sum(part.shape[1] for part in self._waiting)
-        count = end * self._rate_hz.denominator // self._rate_hz.numerator - self._second
-        if count <= 0:
-            self._waiting[-1] = self._waiting[-1].copy()  # The caller may reuse its buffer.
+        """Take finite samples, shape (channels, n), and which stand in for missing ones, if any."""
+        if missing is not None:
+            self._missing.append((self._position, missing))
+        self._position += samples.shape[1]
+        if self._position < self._due:
+            self._waiting.append(samples.copy())  # The caller may reuse its buffer.
             return [], []
-        samples, missing = np.hstack(self._waiting), np.hstack(self._missing)
-        tenths = np.arange(self._second * _BINS, (self._second + count) * _BINS + 1)
-        edges = -(-tenths * self._rate_hz.numerator // (_BINS * self._rate_hz.denominator)) - origin
-        used = edges[-1]
-        self._waiting, self._missing = [samples[:, used:].copy()], [missing[:, used:].copy()]
-        defects = self._judge(samples[:, :used], missing[:, :used], edges)
-        first, self._second = self._second, self._second + count
-        if not self._last_seen_s and not defects.any():
-            return [], []
-        bad, faults = [], []
-        for start_s, column in enumerate(defects.T, first):
+        if self._waiting:
+            samples = np.concatenate((*self._waiting, samples), axis=1)
+        first, self._second = self._second, self._position * self._per_s // self._samples
+        starts = [self._sample(second) for second in range(first, self._second + 1)]
+        samples = samples[:, starts[0] - self._waiting_from :]
+        used = starts[-1] - starts[0]
+        self._waiting = [samples[:, used:].copy()] if used < samples.shape[1] else []
+        self._waiting_from, self._due = starts[-1], self._sample(self._second + 1)
+        defects = self._judge(samples[:, :used], first, starts)
+        if self._missing:
+            self._mark_missing(defects, starts)
+        bad, faults, spoilt = [], [], defects.any()
+        for index, (start, end) in enumerate(pairwise(starts)):
+            column, dead = defects[:, index], None
+            if spoilt:
+                dead = column & _DEAD > 0
+            self._content.push(samples[:, start - starts[0] : end - starts[0]], dead)
+            if self._content.empty is not None:
+                column[self._content.empty & np.isin(column, (0, Defect.POP))] = Defect.NO_EEG
+            elif not spoilt and not self._last_seen_s:
+                continue
             if column.any():
-                bad.append(BadSecond(start_s, column))
-            faults += self._track(start_s, column)
+                bad.append(BadSecond(first + index, column))
+            faults += self._track(first + index, column)
         return bad, faults
 
     def _sample(self, second: int) -> int:
-        return -(-second * self._rate_hz.numerator // self._rate_hz.denominator)
+        return -(-second * self._samples // self._per_s)
 
-    def _judge(
-        self, samples: Samples, missing: NDArray[np.bool_], edges: NDArray[np.int64]
-    ) -> NDArray[np.uint8]:
-        """The `Defect` bits, shape (channels, seconds), of bins that begin at ``edges``."""
-        shape, starts = (len(samples), -1, _BINS), edges[:-1]
-        high = np.maximum.reduceat(samples, starts, axis=1).reshape(shape)
-        low = np.minimum.reduceat(samples, starts, axis=1).reshape(shape)
-        sums = np.add.reduceat(samples, starts, axis=1).astype(np.float64)
-        mean = (sums / (edges[1:] - starts)).reshape(shape)
+    def _judge(self, samples: Samples, first: int, starts: list[int]) -> NDArray[np.uint8]:
+        """The `Defect` bits, shape (channels, seconds), of the seconds that ``starts`` bound."""
+        count = len(starts) - 1
+        seconds = [start - starts[0] for start in starts[:-1]]
+        edges, lengths = _bins(self._samples, self._per_s, first % self._per_s, count)
+        top = np.maximum.reduceat(samples, seconds, axis=1)
+        bottom = np.minimum.reduceat(samples, seconds, axis=1)
+        mean = (np.add.reduceat(samples, edges, axis=1) / lengths).reshape(-1, count, _BINS)
         level = mean.sum(axis=2) / _BINS
         # Against the second before, which takes out the offset and sees a step at the edge.
-        first = level[:, :1] if self._level_uv is None else self._level_uv
-        before = np.concatenate((first, level[:, :-1]), axis=1)
-        top, bottom = high.max(axis=2), low.min(axis=2)
+        before = level[:, :1] if self._level_uv is None else self._level_uv
+        if count > 1:
+            before = np.concatenate((before, level[:, :-1]), axis=1)
         self._level_uv, self._amplitude_uv = level[:, -1:], top[:, -1] - bottom[:, -1]
+        reach = np.maximum(top - before, before - bottom)
+        defects = np.zeros(level.shape, np.uint8)
+        # Nearly every second is plainly good, and this much shows it at a third of the cost.
+        still = np.abs(samples[:, edges] - samples[:, edges + 2]) < FLAT_UV
+        doubtful = still.reshape(mean.shape).sum(axis=2) >= _BINS // 2
+        doubtful |= (reach > 0.99 * POP_UV) | (top >= self._ceiling_uv) | (bottom <= self._floor_uv)
+        if not doubtful.any():
+            return defects
 
+        high = np.maximum.reduceat(samples, edges, axis=1).reshape(mean.shape)
+        low = np.minimum.reduceat(samples, edges, axis=1).reshape(mean.shape)
         flat = (high - low < FLAT_UV).sum(axis=2) >= _BINS // 2
         railed = (low.max(axis=2) >= self._ceiling_uv) | (high.min(axis=2) <= self._floor_uv)
         railed |= flat & (np.abs(level) > UNKNOWN_RAIL_UV)
-        defects = np.zeros(level.shape, np.uint8)
         # One name for each second: the later line is the likelier cause of the earlier ones.
         defects[np.abs(mean - before[..., None]).max(axis=2) > self._pop_uv] = Defect.POP
-        defects[np.maximum(top - before, before - bottom) > PEAK_UV] = Defect.PEAK
+        defects[reach > PEAK_UV] = Defect.PEAK
         defects[flat] = Defect.FLAT
         defects[railed] = Defect.RAILED
-        if missing.any():
-            defects[np.logical_or.reduceat(missing, starts[::_BINS], axis=1)] = Defect.NAN
         return defects
+
+    def _mark_missing(self, defects: NDArray[np.uint8], starts: list[int]) -> None:
+        for position, missing in self._missing:
+            for index, (start, end) in enumerate(pairwise(starts)):
+                part = missing[:, max(start - position, 0) : max(end - position, 0)]
+                defects[part.any(axis=1), index] = Defect.NAN
+        self._missing = [
+            (at, part) for at, part in self._missing if at + part.shape[1] > starts[-1]
+        ]
 
     def _track(self, second: int, defects: NDArray[np.uint8]) -> list[Fault]:
         for channel in np.flatnonzero(defects).tolist():
@@ -163,6 +193,15 @@ class QualityMonitor:
             if not seen:
                 del self._last_seen_s[defect], self._reported[defect]
         return faults
+
+
+@lru_cache(maxsize=16)
+def _bins(
+    samples: int, per_s: int, first: int, count: int
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Where each tenth begins in ``count`` seconds from ``first``, and its length in samples."""
+    edges = -(-np.arange(first * _BINS, (first + count) * _BINS + 1) * samples // (_BINS * per_s))
+    return edges[:-1] - edges[0], np.diff(edges).astype(np.float64)
 
 
 def _code(defect: Defect) -> FaultCode:

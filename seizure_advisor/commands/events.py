@@ -1,25 +1,25 @@
 """``events``: list or export the journal."""
 
 import argparse
-import csv
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from device_runtime.errors import InputError
 from device_runtime.state.journal import Journal, JournalEntry, open_journal
 from seizure_advisor.commands.options import state as state_option
-from seizure_advisor.display.moments import clock_text, stream_time
+from seizure_advisor.display.moments import DeviceTime, clock_text
+from seizure_advisor.display.spreadsheet import csv_lines
 from seizure_advisor.display.wording import describe, elapsed
 
 TYPES = (
     *("window", "alarm", "fault", "seizure", "acknowledged", "muted", "reported", "diary"),
-    *("bundle", "start", "stop", "clock"),
+    *("bundle", "start", "stop", "clock", "sustained", "prolonged", "seizure_end", "detector"),
+    *("headset_off", "help"),
 )
 _COLUMNS = (
     *("t", "time", "type", "usable", "probability", "firing_power", "risk", "id", "shadow"),
-    *("code", "active", "status", "note", "description"),
+    *("code", "active", "status", "note", "description", "duration_s"),
 )
 
 
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TYPE",
         help=f"only this type; repeatable: {', '.join(TYPES)} (the plain list omits windows)",
     )
-    moment = 'a local time such as "2026-03-01 22:00", or seconds of stream time'
+    moment = 'a local time such as 22:00 or "2026-03-01 22:00", or seconds of stream time'
     parser.add_argument("--since", metavar="WHEN", help=moment)
     parser.add_argument("--until", metavar="WHEN", help="likewise")
     parser.add_argument("--csv", action="store_true", help="print CSV, for a spreadsheet")
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
             for entry in entries:
                 print(json.dumps(entry))
         elif args.csv:
-            _write_csv(entries)
+            sys.stdout.writelines(csv_lines(_COLUMNS, map(_described, entries)))
         else:
             for entry in entries:
                 time = (entry["time"] or "")[:19].replace("T", " ")
@@ -60,8 +60,8 @@ def _selected(
     journal: Journal, types: Iterable[str] | None, since: str | None, until: str | None
 ) -> Iterator[JournalEntry]:
     clock = journal.clock()
-    first_t = stream_time(since, clock, nearest=True) if since else float("-inf")
-    last_t = stream_time(until, clock, nearest=True) if until else float("inf")
+    first_t = DeviceTime(journal).limit(since) if since else float("-inf")
+    last_t = DeviceTime(journal).limit(until) if until else float("inf")
     return (
         entry | {"time": clock_text(clock, entry["t"])}
         for entry in journal.entries(tuple(types or ()))
@@ -69,16 +69,5 @@ def _selected(
     )
 
 
-def _write_csv(entries: Iterable[JournalEntry]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(_COLUMNS)
-    for entry in entries:
-        row = entry if entry["type"] == "window" else entry | {"description": describe(entry)}
-        writer.writerow(_inert(row.get(column)) for column in _COLUMNS)
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value
+def _described(entry: JournalEntry) -> JournalEntry:
+    return entry if entry["type"] == "window" else entry | {"description": describe(entry)}

@@ -1,48 +1,189 @@
-"""Times as users type and read them: a local time, or seconds of stream time."""
+"""Times and durations as people type and read them."""
 
 import re
-from datetime import datetime
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta, timezone
 
 from device_runtime.errors import InputError
-from device_runtime.state.clock import ClockMap
+from device_runtime.state.clock import ClockMap, SystemClock, downtime
+from device_runtime.state.diary import DiaryEntry
+from device_runtime.state.journal import Journal
+
+LONGEST_SEIZURE_S = 86_400
+_AHEAD_S = 120  # The journal is a little behind the stream, and people round to the minute.
+_BEFORE_RECORD = timedelta(days=366)  # Any earlier is more likely a slip in the year.
+_FORMS = "write it as 03:12, 3am, yesterday 22:00 or 2026-03-01 22:00, or as seconds of stream time"
+_SECONDS = re.compile(r"[0-9]{1,10}(\.[0-9]*)?")
+_TIME_OF_DAY = re.compile(
+    r"(?:(?P<day>today|yesterday|\d{4}-\d\d-\d\d)[ ,]+(?:at )?)?"
+    r"(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?::(?P<second>\d\d))?)? ?(?:(?P<half>[ap])\.?m\.?)?",
+    re.ASCII,
+)
+_DURATION_PART = re.compile(
+    r"(\d+(?:\.\d*)?|\.\d+) ?(h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?) ?", re.ASCII
+)
+
+
+class ClocksChangedError(InputError):
+    """A local time came twice, or never, as summer time ended or began."""
 
 
 def clock_text(clock: ClockMap, t: float) -> str | None:
     """ISO 8601, in local time with its offset."""
-    moment = clock.at(t)
+    return iso(clock.at(t))
+
+
+def iso(moment: datetime | None) -> str | None:
     return moment.isoformat(timespec="seconds") if moment else None
 
 
-def stream_time(text: str, clock: ClockMap, *, nearest: bool = False) -> float:
-    """Read ``5400``, ``2026-03-01 22:00`` or ``2026-03-01T22:00:30+01:00``.
+def local(unix_s: float) -> datetime:
+    return datetime.fromtimestamp(unix_s, timezone.utc).astimezone()
 
-    Args:
-        nearest: For the limit of a list, settle a time that the device's clock passed twice, or
-            never, by the first stream time that is not earlier.
+
+def began(entry: DiaryEntry, clock: ClockMap) -> datetime | None:
+    """The time of day of an entry's onset, if it is known."""
+    return clock.at(entry.onset_s) if entry.unix_s is None else local(entry.unix_s)
+
+
+def duration_s(text: str) -> float:
+    """Read ``90``, ``90 s``, ``2 min``, ``1 min 30 s`` or ``1:30``."""
+    words = " ".join(text.lower().split())
+    seconds = None
+    if clock_like := re.fullmatch(r"([0-9]+):([0-5][0-9])", words):
+        seconds = 60 * float(clock_like[1]) + float(clock_like[2])
+    elif words and not _DURATION_PART.sub("", words):
+        parts = _DURATION_PART.findall(words)
+        seconds = sum(float(n) * {"h": 3600, "m": 60, "s": 1}[unit[0]] for n, unit in parts)
+    else:
+        with suppress(ValueError):
+            seconds = float(words)
+    if seconds is None:
+        raise InputError(f"cannot read the duration {text!r}: write it as 45 s or 2 min")
+    if not 1 <= seconds <= LONGEST_SEIZURE_S:
+        raise InputError(f"a duration must be from 1 s to 24 h, not {text}")
+    return seconds
+
+
+@dataclass(frozen=True)
+class Onset:
+    """Where a typed time lies. ``unix_s`` is set if the device has not recorded that moment."""
+
+    onset_s: float
+    unix_s: float | None
+
+
+class DeviceTime:
+    """Reads typed times by one device's clock.
+
+    Attributes:
+        now: Its present. A replay lives in the time of its recording.
     """
+
+    def __init__(self, journal: Journal) -> None:
+        self.clock, checkpoint, reading = journal.clock(), journal.checkpoint(), SystemClock()()
+        self._recorded_t = checkpoint.t if checkpoint else 0.0
+        self._now_t = (
+            checkpoint.t + downtime(checkpoint.clock, reading).seconds if checkpoint else 0
+        )
+        wall = local(reading.unix_s)
+        last = self.clock.at(self._recorded_t) or wall
+        self._latest = max(wall, last, self.clock.at(self._now_t) or wall)
+        self.now = last if checkpoint and not checkpoint.paced else max(wall, last)
+
+    def limit(self, text: str) -> float:
+        """For the limit of a list: the first stream time that is not earlier."""
+        if (seconds := _stream_seconds(text)) is not None:
+            return seconds
+        return self.clock.first_stream_time(min(_readings(self._moment(text, None))))
+
+    def onset(self, text: str, near: datetime | None = None) -> Onset:
+        """A time of day alone is the one nearest to ``near``, or else the latest that has been."""
+        if (seconds := _stream_seconds(text)) is not None:
+            if seconds > self._now_t + _AHEAD_S:
+                raise self._too_late(text)
+            return Onset(seconds, None)
+        readings = _readings(self._moment(text, near))
+        if not re.search(r":|[ap]\.?m", text.lower()):
+            raise InputError(f"{text} has no time of day: write it as 2026-03-01 22:00")
+        if len(readings) > 1:
+            first, second = (iso(local(reading)) for reading in sorted(readings))
+            raise ClocksChangedError(
+                f"the clocks changed at {text}: add the offset, as in {first} or {second}"
+            )
+        return self._placed(text, readings.pop())
+
+    def _placed(self, text: str, unix_s: float) -> Onset:
+        times = self.clock.stream_times(unix_s)
+        recorded = [t for t in times if t <= self._recorded_t]
+        if len(recorded) == 1:
+            return Onset(recorded[0], None)
+        if recorded:
+            options = " or ".join(f"{t:.0f}" for t in recorded)
+            raise InputError(
+                f"the device's clock read {text} more than once: give {options} instead"
+            )
+        if unix_s > self._latest.timestamp() + _AHEAD_S:
+            raise self._too_late(text)
+        if unix_s < (min(self.clock.at(0) or self.now, self.now) - _BEFORE_RECORD).timestamp():
+            raise InputError(
+                f"the device's clock never read {text}, which is over a year before its record "
+                "begins: check the date"
+            )
+        return Onset(times[0] if times else 0.0, unix_s)
+
+    def _moment(self, text: str, near: datetime | None) -> datetime:
+        try:
+            typed = _TIME_OF_DAY.fullmatch(" ".join(text.lower().split()))
+            if typed is None or not (typed["half"] or ":" in text):
+                return datetime.fromisoformat(re.sub("[Zz]$", "+00:00", text.strip()))
+            return self._on_a_day(_time(typed), typed["day"], near)
+        except (OverflowError, ValueError):
+            raise InputError(f"cannot read the time {text!r}: {_FORMS}") from None
+
+    def _on_a_day(self, of_day: time, day: str | None, near: datetime | None) -> datetime:
+        if day in ("today", "yesterday"):
+            return datetime.combine(self.now - timedelta(days=day == "yesterday"), of_day)
+        if day:
+            return datetime.combine(datetime.fromisoformat(day), of_day)
+        around = near or self.now
+        days = [datetime.combine(around + timedelta(days=n), of_day) for n in (-1, 0, 1)]
+        if near:
+            return min(days, key=lambda moment: abs(moment.timestamp() - around.timestamp()))
+        return max(m for m in days if min(_readings(m)) <= around.timestamp() + _AHEAD_S)
+
+    def _too_late(self, text: str) -> InputError:
+        return InputError(
+            f"{text} is later than the device's present time, {self.now:%Y-%m-%d %H:%M} "
+            f"(stream second {self._now_t:.0f}): check the date"
+        )
+
+
+def _stream_seconds(text: str) -> float | None:
     text = text.strip()
-    if re.fullmatch(r"[0-9]{1,10}(\.[0-9]*)?", text):
-        return float(text)
-    try:
-        moment = datetime.fromisoformat(re.sub("[Zz]$", "+00:00", text))
-        readings = {moment.replace(fold=fold).timestamp() for fold in (0, 1)}
-    except (OverflowError, OSError, ValueError):
+    if not _SECONDS.fullmatch(text):
+        return None
+    if re.match("0[0-9]", text):
         raise InputError(
-            f"cannot read the time {text!r}: write it as 2026-03-01 22:00, "
-            "or as seconds of stream time"
-        ) from None
-    if nearest:
-        return clock.first_stream_time(min(readings))
-    if ":" not in text:
-        raise InputError(f"{text} has no time of day: write it as 2026-03-01 22:00")
-    if len(readings) > 1:
-        raise InputError(f"the clocks changed at {text}: add the offset, as in {text}+01:00")
-    times = clock.stream_times(readings.pop())
-    if len(times) == 1:
-        return times[0]
-    if times:
-        options = " or ".join(f"{t:.0f}" for t in times)
-        raise InputError(f"the device's clock read {text} more than once: give {options} instead")
-    raise InputError(
-        f"the device's clock never read {text}: give seconds of stream time, as `events` shows"
-    )
+            f"{text} could be a time of day or a second of stream time: "
+            f"write a time as 03:12, and seconds without the zero, as {float(text):g}"
+        )
+    return float(text)
+
+
+def _time(typed: re.Match[str]) -> time:
+    hour = int(typed["hour"])
+    if typed["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError
+        hour = hour % 12 + 12 * (typed["half"] == "p")
+    return time(hour, int(typed["minute"] or 0), int(typed["second"] or 0))
+
+
+def _readings(moment: datetime) -> set[float]:
+    """One, or two where the clocks changed."""
+    try:
+        return {moment.replace(fold=fold).timestamp() for fold in (0, 1)}
+    except (OverflowError, OSError, ValueError):
+        raise InputError(f"cannot read the time {moment}: {_FORMS}") from None

@@ -45,6 +45,18 @@ def span(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
+def lasted(seconds: float) -> str:
+    """A seizure's length, which must not be rounded to minutes: ``2 min 25 s``."""
+    minutes, second = divmod(round(seconds), 60)
+    parts = ((minutes // 60, "h"), (minutes % 60, "min"), (second if minutes < 60 else 0, "s"))
+    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"
+
+
+def sentence(clause: str) -> str:
+    """An error's or a fault's line, to stand on a page."""
+    return clause[:1].upper() + clause[1:] + ("" if clause.endswith((".", "?", "!")) else ".")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
@@ -104,6 +116,13 @@ def _describe(entry: Mapping[str, Any]) -> str:
             return f"diary entry {entry['id']} is {entry['status']}"
         case "bundle":
             return bundle_state(entry)
+        case "detector":
+            which = "the shipped detector" if entry["file"] is None else f"detector {entry['file']}"
+            return which + ", adapted to this person" * entry["personal"]
+        case "headset_off":
+            return "the headset is off" if entry.get("off", True) else "the headset is worn again"
+        case "help":
+            return "somebody called for HELP"
         case "start" if entry["downtime_s"] is not None:
             least = "" if entry["downtime_exact"] else "at least "
             return f"restarted on {entry['source']} after {least}{span(entry['downtime_s'])} down"
@@ -119,6 +138,8 @@ def _describe(entry: Mapping[str, Any]) -> str:
 def bundle_state(bundle: Mapping[str, Any]) -> str:
     if bundle["id"] is None:
         return "no bundle, so risk stays unknown and no alarm can fire"
+    if bundle["validated"] and bundle["simulated"] and not bundle["alerts"]:
+        return f"bundle {bundle['id']}, trained on a simulated patient, so in shadow here"
     if bundle["validated"]:
         patient = " on a simulated patient" if bundle["simulated"] else ""
         return f"bundle {bundle['id']}, validated{patient}"

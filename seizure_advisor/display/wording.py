@@ -24,6 +24,12 @@ _FAULTS = {
     "model": "the model has failed on this person's record",
     "unreached": "nobody can be reached",
 }
+_NOTICES = {
+    "seizure": "a seizure mark",
+    "sustained": "a sustained seizure's notice",
+    "prolonged": "a long seizure's notice",
+    "help": "the call for help",
+}
 _BAR_CELLS = 20
 
 
@@ -105,8 +111,8 @@ def _describe(entry: Mapping[str, Any]) -> str:
             return f"the possible seizure ended after {span(entry['duration_s'])}"
         case "reported":
             return "a seizure was reported from the phone"
-        case "acknowledged" if entry["kind"] == "seizure":
-            return f"a seizure mark was received ({entry['link']})"
+        case "acknowledged" if entry["kind"] in _NOTICES:
+            return f"{_NOTICES[entry['kind']]} was received ({entry['link']})"
         case "acknowledged":
             how = "had expired when it was delivered" if entry["late"] else "was acknowledged"
             return f"alarm {entry['id']} {how} ({entry['link']})"
@@ -120,9 +126,14 @@ def _describe(entry: Mapping[str, Any]) -> str:
             which = "the shipped detector" if entry["file"] is None else f"detector {entry['file']}"
             return which + ", adapted to this person" * entry["personal"]
         case "headset_off":
-            return "the headset is off" if entry.get("off", True) else "the headset is worn again"
+            return "the headset is off" if entry["active"] else "the headset is worn again"
         case "help":
-            return "somebody called for HELP"
+            return f"somebody called for HELP ({entry['link']})"
+        case "sent":
+            what = (
+                f"alarm {entry['id']}" if entry["kind"] == "alarm" else f"a {entry['kind']} notice"
+            )
+            return f"{what.replace('_', ' ')} was handed to {entry['link']}"
         case "start" if entry["downtime_s"] is not None:
             least = "" if entry["downtime_exact"] else "at least "
             return f"restarted on {entry['source']} after {least}{span(entry['downtime_s'])} down"

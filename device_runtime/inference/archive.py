@@ -14,9 +14,9 @@ from device_runtime.errors import BundleError
 from device_runtime.inference.engines import PRECISIONS, Network
 from device_runtime.storage.atomic import atomic_path
 
-MAX_UNPACKED_BYTES = 1 << 30
+MAX_UNPACKED_BYTES = 10**9
 MAX_FILES = 4096
-_MAX_MANIFEST_BYTES = 8 << 20
+_MAX_MANIFEST_BYTES = 8 * 10**6
 _MANIFEST = "manifest.json"
 _EPOCH = (1980, 1, 1, 0, 0, 0)  # The same contents always give the same bytes.
 _DAMAGE = (
@@ -115,8 +115,8 @@ def _check_size(container: zipfile.ZipFile, label: str) -> None:
         or container.getinfo(_MANIFEST).file_size > _MAX_MANIFEST_BYTES
     ):
         raise BundleError(
-            f"{label} is beyond the limit of {MAX_FILES} files, {MAX_UNPACKED_BYTES >> 20} MB "
-            f"unpacked and an {_MAX_MANIFEST_BYTES >> 20} MB manifest: export a smaller model"
+            f"{label} is beyond the limit of {MAX_FILES} files, 1000 MB "
+            "unpacked and an 8 MB manifest: export a smaller model"
         )
 
 

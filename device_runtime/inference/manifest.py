@@ -1,86 +1,36 @@
-"""Reads the values of a JSON manifest, which may hold anything, as the types that they must be."""
+"""Reads a JSON manifest, which may hold anything, as the type that it must be."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
+
+import msgspec
 
 from device_runtime.errors import BundleError
 
-_LARGEST = 1e12
-_MAX_DEPTH = 8
+T = TypeVar("T")
+
+_MAX_DEPTH = 10
 
 
-class Section:
-    """One JSON object. A missing or unfit value is a `BundleError` that names its key."""
-
-    def __init__(self, values: Mapping[str, Any], prefix: str = "") -> None:
-        self.values = values
-        self._prefix = prefix
-
-    def has(self, key: str) -> bool:
-        """Whether ``key`` is there and not null."""
-        return self.values.get(key) is not None
-
-    def section(self, key: str) -> "Section":
-        """A nested object."""
-        value = self.values.get(key)
-        if not isinstance(value, dict):
-            raise self._unfit(key, "an object")
-        return Section(value, f"{self._prefix}{key}.")
-
-    def plain(self, key: str) -> Mapping[str, Any]:
-        """An object of any keys that can be printed again: shallow, and with finite numbers."""
-        values = self.section(key).values
-        if not _is_plain(values, _MAX_DEPTH):
-            raise self._unfit(key, "plain JSON")
-        return values
-
-    def flag(self, key: str) -> bool:
-        """True or false."""
-        value = self.values.get(key)
-        if not isinstance(value, bool):
-            raise self._unfit(key, "true or false")
-        return value
-
-    def number(self, key: str, low: float = -_LARGEST, high: float = _LARGEST) -> float:
-        """A finite number within the bounds."""
-        value = self.values.get(key)
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise self._unfit(key, "a number")
-        if not low <= value <= high:
-            raise self._unfit(key, f"from {low:g} to {high:g}")
-        return value
-
-    def count(self, key: str, low: int = 0, high: float = _LARGEST) -> int:
-        """A whole number within the bounds."""
-        value = self.number(key, low, high)
-        if not isinstance(value, int):
-            raise self._unfit(key, "a whole number")
-        return value
-
-    def text(self, key: str) -> str:
-        """One printable line."""
-        value = self.values.get(key)
-        if not isinstance(value, str) or not value.isprintable():
-            raise self._unfit(key, "a line of text")
-        return value
-
-    def texts(self, key: str) -> tuple[str, ...]:
-        """A list of printable lines."""
-        value = self.values.get(key)
-        if not isinstance(value, list):
-            raise self._unfit(key, "a list")
-        return tuple(Section({key: item}, self._prefix).text(key) for item in value)
-
-    def _unfit(self, key: str, wanted: str) -> BundleError:
-        return BundleError(f"{self._prefix + key!r} in its manifest must be {wanted}")
+def parse_manifest(values: Mapping[str, Any], kind: type[T]) -> T:
+    """A missing or unfit value is a `BundleError` that names its key. Other keys are ignored."""
+    _check_plain(values, "$", _MAX_DEPTH)
+    try:
+        return msgspec.convert(values, kind)
+    except msgspec.ValidationError as error:
+        raise BundleError(f"its manifest is unfit: {error}") from error
 
 
-def _is_plain(value: object, depth: int) -> bool:
-    if isinstance(value, dict):
-        value = [*value, *value.values()]
-    if isinstance(value, list):
-        return depth > 0 and all(_is_plain(item, depth - 1) for item in value)
-    if isinstance(value, float):
-        return math.isfinite(value)
-    return not isinstance(value, str) or value.isprintable()
+def _check_plain(value: object, where: str, depth: int) -> None:
+    """All of it can be printed again: shallow, with finite numbers and no control characters."""
+    if isinstance(value, dict | list) and depth:
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            _check_plain(key, where, 0)
+            _check_plain(item, f"{where}.{key}", depth - 1)
+    elif (
+        isinstance(value, dict | list)
+        or (isinstance(value, float) and not math.isfinite(value))
+        or (isinstance(value, str) and not value.isprintable())
+    ):
+        raise BundleError(f"`{where}` in its manifest must be a finite number or a line of text")

@@ -10,7 +10,9 @@ from device_runtime.errors import InputError
 from device_runtime.events import Risk
 
 _MAX_SLOTS = 86_400
-_BLIND, _NEGATIVE, _POSITIVE = range(3)
+_BLIND, _NEGATIVE, _POSITIVE, _SPENT = _VOTES = range(4)
+
+ALARM_RULES = ("once", "published")
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,15 @@ class AlarmPolicy:
         sph_s: Warning time from an alarm to the earliest expected onset.
         sop_s: The period after that in which the seizure is expected. Firing power spans as long.
         threshold: The share of positive windows that fires an alarm.
+        alarm_rule: With ``once``, the votes that follow an alarm raise no other. ``published``
+            counts them when the refractory period ends, which is often just after the seizure.
     """
 
     window_s: float = 10
     sph_s: float = 600
     sop_s: float = 1800
     threshold: float = 0.5
+    alarm_rule: str = "once"
 
     def __post_init__(self) -> None:
         if not (1 <= self.window_s <= 300 and self.window_s == int(self.window_s)):
@@ -38,6 +43,8 @@ class AlarmPolicy:
             raise InputError(f"SOP must be from one window to 24 hours, not {self.sop_s} s")
         if not 0 < self.threshold <= 1:
             raise InputError(f"the threshold must be above 0 and at most 1, not {self.threshold}")
+        if self.alarm_rule not in ALARM_RULES:
+            raise InputError(f"the alarm rule must be once or published, not {self.alarm_rule!r}")
 
     @cached_property
     def slots(self) -> int:
@@ -56,19 +63,25 @@ class AlarmPolicy:
 
 
 class FiringPower:
-    """The share of positive windows in the last SOP. Missing and unusable time counts as zero."""
+    """The share of positive windows in the last SOP. Missing and unusable time counts as zero.
+
+    Under the rule ``once``, a positive vote is *spent* if it falls in an alarm's refractory period,
+    or in up to one SOP more while spent votes hold the power at the threshold. Spent votes show in
+    the power, and fire nothing. So a seizure's lead-up and aftermath give one alarm, with no help
+    from the detector, and a model that stays positive still alarms again.
+    """
 
     def __init__(self, policy: AlarmPolicy) -> None:
         self.policy = policy
         self.last_alarm_t: float | None = None
         self._ring = bytearray(policy.slots)
-        self._counts = [policy.slots, 0, 0]
+        self._counts = [policy.slots, 0, 0, 0]
         self._index = 0
 
     @property
     def value(self) -> float:
         """From 0 to 1."""
-        return self._counts[_POSITIVE] / len(self._ring)
+        return self._positives / len(self._ring)
 
     @property
     def risk(self) -> Risk:
@@ -77,7 +90,7 @@ class FiringPower:
             return Risk.UNKNOWN
         if self._refractory():
             return Risk.HIGH
-        if 2 * self._counts[_POSITIVE] >= self.policy.needed:
+        if 2 * self._positives >= self.policy.needed:
             return Risk.ELEVATED
         # With fewer decisions than an alarm needs, silence says nothing about the patient.
         seen = len(self._ring) - self._counts[_BLIND]
@@ -94,10 +107,13 @@ class FiringPower:
         for skipped in range(max(self._index + 1, index - len(self._ring)), index):
             self._set(skipped, _BLIND)
         self._index = index
-        self._set(index, _BLIND if positive is None else _POSITIVE if positive else _NEGATIVE)
+        vote = _BLIND if positive is None else _POSITIVE if positive else _NEGATIVE
+        self._set(index, _SPENT if positive and self._spending() else vote)
+        # An alarm that has been forgotten, because nobody heard it, has spent nothing.
+        votes = self._positives if self.last_alarm_t is None else self._counts[_POSITIVE]
         # The count can stand above the threshold when the refractory period ends; an alarm
         # then still waits for a window that was seen.
-        if positive is None or self._counts[_POSITIVE] < self.policy.needed or self._refractory():
+        if positive is None or votes < self.policy.needed or self._refractory():
             return False
         self.last_alarm_t = float(t)
         return True
@@ -116,16 +132,24 @@ class FiringPower:
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Continue from a `snapshot` taken under the same policy."""
         ring = bytearray(map(int, snapshot["votes"]))
-        counts = [ring.count(vote) for vote in (_BLIND, _NEGATIVE, _POSITIVE)]
+        counts = [ring.count(vote) for vote in _VOTES]
         if not len(ring) == sum(counts) == len(self._ring):
             raise InputError("the saved firing power does not fit this alarm policy")
         self._ring, self._counts = ring, counts
         self._index = int(snapshot["index"])
         self.last_alarm_t = snapshot["last_alarm_t"]
 
-    def _refractory(self) -> bool:
-        t = self._index * self.policy.window_s
+    @property
+    def _positives(self) -> int:
+        return self._counts[_POSITIVE] + self._counts[_SPENT]
+
+    def _refractory(self, longer_s: float = 0) -> bool:
+        t = self._index * self.policy.window_s - longer_s
         return self.last_alarm_t is not None and t < self.last_alarm_t + self.policy.refractory_s
+
+    def _spending(self) -> bool:
+        standing = self._counts[_SPENT] >= self.policy.needed
+        return self.policy.alarm_rule == "once" and self._refractory(standing * self.policy.sop_s)
 
     def _set(self, index: int, vote: int) -> None:
         slot = index % len(self._ring)

@@ -9,6 +9,12 @@ from training.evaluation.score import Score
 
 ALPHA = 0.05
 """The level of the rank test. It is not a setting."""
+MIN_TEST_SEIZURES = 2
+RULES = {
+    1: "the first release's: chance, sensitivity and false alarms, on one test seizure or more",
+    2: "as rule 1, on two test seizures or more, and against the clock, late labels and gaps",
+}
+"""Each edition of the gate. A bundle keeps the verdict of the one that judged it."""
 
 
 @dataclass(frozen=True)

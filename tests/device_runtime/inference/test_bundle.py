@@ -2,6 +2,7 @@ import io
 import json
 import zipfile
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
@@ -13,13 +14,13 @@ from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.errors import AdvisorError, BundleError, EngineError, InputError
 from device_runtime.events import Alarm
 from device_runtime.inference.archive import Archive, read_archive
-from device_runtime.inference.bundle import DEMO_BUNDLE, load_bundle
+from device_runtime.inference.bundle import DEMO_BUNDLE, Training, load_bundle
 from device_runtime.inference.engines import ENGINES, Engine
 from device_runtime.stream import StreamInfo
 from training.simulation import demo_source
 
 DEMO = load_bundle("demo")
-PLAIN = read_archive(replace(DEMO, denoiser=None).to_bytes(), "bundle", 1)
+PLAIN = read_archive(replace(DEMO, denoiser=None).to_bytes(), "bundle", 2)
 REMOVED = object()
 
 
@@ -75,7 +76,7 @@ def test_the_demo_bundle_warns_once_and_in_time_on_eeg_that_it_never_saw(engine)
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        (["format_version"], 2, "newer.*upgrade"),
+        (["format_version"], 3, "newer.*upgrade"),
         (["format"], "denoiser", "not a bundle"),
         (["predictor", "front_end"], "os.system", "no front end 'os.system': upgrade"),
         (["predictor", "history"], 10**9, "takes more than"),
@@ -83,10 +84,13 @@ def test_the_demo_bundle_warns_once_and_in_time_on_eeg_that_it_never_saw(engine)
         (["predictor", "precision"], "int4", "lacks its int4 predictor"),
         (["predictor", "bandwidth_hz"], 32, "scaling does not fit"),
         (["channels"], ["F7"] * 8, "different channels"),
-        (["channels", 0], "F7\x1b[2J", "'channels'.*line of text"),
+        (["channels", 0], "F7\x1b[2J", "channels.0.*line of text"),
         (["policy", "threshold"], 0, "threshold"),
-        (["evidence", "validated"], "false", "'evidence.validated'.*true or false"),
-        (["evidence", "p_value"], float("nan"), "'evidence.p_value'"),
+        (["evidence", "validated"], "false", "`bool`.*evidence.validated"),
+        (["evidence", "p_value"], float("nan"), "evidence.p_value"),
+        (["evidence", "sensitivity"], 1.5, "evidence.sensitivity"),
+        (["policy", "alarm_rule"], "twice", "once or published"),
+        (["notch_hz"], [55], "notch_hz"),
         (["denoiser"], "0123", "denoiser that it was trained behind"),
     ],
 )
@@ -126,6 +130,57 @@ def test_a_network_that_computes_something_else_fails_its_self_test(engine):
     wrong = load_bundle(edited(["predictor", "self_test", f"int8.{engine}"], expected + 3))
     with pytest.raises(EngineError, match="self-test"):
         wrong.predictor(Engine(engine))
+
+
+def test_a_bundle_of_the_first_release_keeps_its_manifest_verdict_and_alarm_rule():
+    manifest = json.loads(json.dumps(PLAIN.manifest)) | {"format_version": 1}
+    for key in ("notch_hz", "inverted", "training"):
+        manifest.pop(key, None)
+    manifest["policy"] = {"window_s": 10, "sph_s": 600.0, "sop_s": 1800.0, "threshold": 0.5}
+    manifest["evidence"].pop("gate_rule", None)
+    data = Archive(manifest, PLAIN.files).to_bytes()
+    old = load_bundle(data)
+    assert old.to_bytes() == data
+    facts = old.describe()
+    assert (facts["format_version"], facts["gate_rule"], facts["validated"]) == (1, 1, True)
+    assert (facts["alarm_rule"], facts["notch_hz"]) == ("published", None)
+    assert load_bundle(replace(old, notch_hz=(60,)).to_bytes()).describe()["format_version"] == 2
+
+
+def with_network(**changes):
+    return replace(DEMO, model=replace(DEMO.model, network=replace(DEMO.model.network, **changes)))
+
+
+def test_a_bundle_for_one_engine_names_the_remedy_on_the_other():
+    files = {name: data for name, data in DEMO.model.network.files.items() if "onnx" in name}
+    assert with_network(files=files).engines == ("onnx",)
+    with pytest.raises(EngineError, match=r"for onnx alone.*--engine onnx.*export it again"):
+        with_network(files=files).predictor(Engine("tflite"))
+
+
+def test_no_setting_brings_back_int8_files_that_export_rejected():
+    files = {**DEMO.model.network.files, "int8.onnx": b"rejected"}
+    with_network(files=files, precision="float").predictor(Engine("onnx", precision="int8"))
+    with pytest.raises(EngineError):
+        with_network(files=files).predictor(Engine("onnx", precision="int8"))
+
+
+NOON = datetime(2026, 3, 1, 12)
+
+
+@pytest.mark.parametrize(
+    ("trained", "streamed", "until_s"),
+    [
+        (NOON, NOON, 7200),
+        (NOON, NOON.replace(tzinfo=timezone.utc) + timedelta(minutes=30), 5400),
+        (NOON, NOON + timedelta(days=1), None),
+        (NOON, None, None),
+        (None, None, 7200),
+    ],
+)
+def test_the_training_time_is_placed_in_a_stream_by_the_clock(trained, streamed, until_s):
+    bundle = load_bundle(replace(DEMO, training=Training(trained, 7200.0, 0.0)).to_bytes())
+    assert bundle.trained_until_s(StreamInfo(DEMO.channels, 256, start=streamed)) == until_s
 
 
 JSON = st.recursive(

@@ -21,7 +21,7 @@ steps = st.lists(
 
 @given(steps, st.integers(1, 12), st.integers(0, 4), st.sampled_from(["0.1", "0.5", "0.7", "1"]))
 def test_matches_brute_force_across_gaps_retractions_and_restarts(steps, slots, sph, threshold):
-    policy = AlarmPolicy(10, 10 * sph, 10 * slots, float(threshold))
+    policy = AlarmPolicy(10, 10 * sph, 10 * slots, float(threshold), "published")
     power, votes, alarms, t = FiringPower(policy), {}, [], 0
     for advance, vote, margin_s in steps:
         if margin_s:
@@ -39,9 +39,41 @@ def test_matches_brute_force_across_gaps_retractions_and_restarts(steps, slots, 
         power.restore(json.loads(saved))
 
 
-def test_the_ninetieth_positive_fires_and_then_one_every_forty_minutes():
+def alarms_s(rule, positive_s, end_s=11_000):
+    """Restarted after every window, so that nothing depends on what a snapshot leaves out."""
+    policy, fired = AlarmPolicy(alarm_rule=rule), []
+    saved = FiringPower(policy).snapshot()
+    for t in range(10, end_s, 10):
+        power = FiringPower(policy)
+        power.restore(saved)
+        fired += [t] * power.update(t, any(start < t <= end for start, end in positive_s))
+        saved = power.snapshot()
+    return fired
+
+
+def test_a_model_that_stays_positive_keeps_alarming():
+    assert alarms_s("published", [(0, 6000)], 6000) == [900, 3300, 5700]
+    assert alarms_s("once", [(0, 11_000)]) == [900, 5990]
+
+
+@pytest.mark.parametrize("onset_s", [2700, 3300])
+@pytest.mark.parametrize("aftermath_s", [0, 300, 1800])
+def test_one_seizure_gives_one_alarm(onset_s, aftermath_s):
+    votes = [(0, onset_s + aftermath_s)]
+    assert alarms_s("published", votes)[:2] == [900, 3300]
+    assert alarms_s("once", votes) == [900]
+
+
+def test_a_new_run_of_votes_alarms_as_soon_as_under_the_published_rule():
+    votes = [(0, 1000), (3300, 5000)]
+    assert alarms_s("once", votes) == alarms_s("published", votes) == [900, 4200]
+
+
+def test_an_alarm_that_nobody_heard_has_spent_no_votes():
     power = FiringPower(AlarmPolicy())
-    assert [t for t in range(10, 6000, 10) if power.update(t, True)] == [900, 3300, 5700]
+    assert sum(power.update(t, True) for t in range(10, 3000, 10)) == 1
+    power.last_alarm_t = None
+    assert power.update(3000, True)
 
 
 def test_risk_is_low_only_once_an_alarm_could_have_fired():

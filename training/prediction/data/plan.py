@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from device_runtime.errors import InputError
-from device_runtime.recordings import lead_seizures
+from device_runtime.recordings import SeizureSpan, lead_seizures
 from training.evaluation import Spans
 from training.prediction.data.patient import Patient
 from training.prediction.data.windows import Floats, Rows, Windows
@@ -21,6 +21,8 @@ from training.runs import Fold, Role, RunSeizure
 
 TRAINING_SHARE = 0.6
 MIN_RECORDED_SHARE = 0.5
+SEIZURES_TO_VALIDATE = 4
+"""The fewest of which the split leaves two to test."""
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,13 @@ class Plan:
         return seizure.onset_s + max(seizure.duration_s, self.settings.left_out_s)
 
 
-def plan_seizures(patient: Patient, settings: Settings, supervised: bool) -> Plan:
-    """Split the lead seizures; or, for a model that needs none and has too few, split the time."""
-    recorded = patient.recorded
-    if not len(recorded):
-        raise InputError("the patient has no recorded EEG: name a folder of recordings")
-    leads = {each.onset_s for each in lead_seizures(patient.seizures, settings.spacing_s)}
+def seizure_roles(
+    labelled: Sequence[SeizureSpan], recorded: Spans, settings: Settings
+) -> list[RunSeizure]:
+    """Drop the seizures that cannot be used, and split the rest if they are enough to train on."""
+    leads = {each.onset_s for each in lead_seizures(labelled, settings.spacing_s)}
     seizures: list[RunSeizure] = []
-    for each in sorted(patient.seizures, key=lambda seizure: seizure.onset_s):
+    for each in sorted(labelled, key=lambda seizure: seizure.onset_s):
         due_s = each.onset_s - settings.sph_s
         # The postictal time of an earlier seizure is no more use than a gap.
         earlier_s = [seizure.onset_s for seizure in seizures]
@@ -91,9 +92,20 @@ def plan_seizures(patient: Patient, settings: Settings, supervised: bool) -> Pla
         times_s = float(each.onset_s), float(each.duration_s)
         seizures.append(RunSeizure(*times_s, "dropped" if reason else "test", reason))
     usable_s = [each.onset_s for each in seizures if each.role == "test"]
-    if len(usable_s) >= MIN_SEIZURES:
-        split_s = usable_s[round(TRAINING_SHARE * len(usable_s)) - 1]
-        seizures = [_recast(each, split_s, role="train") for each in seizures]
+    if len(usable_s) < MIN_SEIZURES:
+        return seizures
+    split_s = usable_s[round(TRAINING_SHARE * len(usable_s)) - 1]
+    return [_recast(each, split_s, role="train") for each in seizures]
+
+
+def plan_seizures(patient: Patient, settings: Settings, supervised: bool) -> Plan:
+    """Split the lead seizures; or, for a model that needs none and has too few, split the time."""
+    recorded = patient.recorded
+    if not len(recorded):
+        raise InputError("the patient has no recorded EEG: name a folder of recordings")
+    seizures = seizure_roles(patient.seizures, recorded, settings)
+    if training_s := [each.onset_s for each in seizures if each.role == "train"]:
+        split_s = training_s[-1]
     elif supervised:
         raise InputError(_too_few(seizures))
     else:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from torch import nn
 
 from device_runtime.errors import InputError
 from device_runtime.inference.archive import Archive, read_archive
-from device_runtime.inference.manifest import Section
+from device_runtime.inference.manifest import parse_manifest
 from training.prediction.data.inputs import Shape
 
 FORMAT_VERSION = 1
@@ -75,6 +75,5 @@ def encoder_weights(network: nn.Module) -> dict[str, bytes]:
 def load_encoder(path: Path) -> Encoder:
     """Read what `Encoder.save` wrote."""
     archive = read_archive(path, "encoder", FORMAT_VERSION)
-    manifest = Section(archive.manifest)
-    described = (manifest.text("model"), manifest.plain("options"), manifest.texts("channels"))
-    return Encoder(*described, manifest.texts("digests"), archive.files)
+    described = parse_manifest({**archive.manifest, "weights": {}}, Encoder)
+    return replace(described, weights=archive.files)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from device_runtime.errors import InputError
 from device_runtime.recordings.limits import MAX_FILE_RATE_HZ
+from device_runtime.recordings.tables.dates import named_zone
 from device_runtime.recordings.units import microvolts_per
 
 DATE_ORDERS = ("dmy", "mdy")
@@ -29,6 +30,10 @@ class ReadOptions:
         order: ``name`` ignores the files' dates: each starts at its clock time, on the first
             day on which it follows the file named before it.
         stray_seizures: ``keep`` or ``drop`` a seizure that starts outside its recording.
+        onset_labels: Texts of annotations or rows that mark a seizure's onset, whatever we would
+            make of them. Case does not matter, and ``*`` stands for any text.
+        end_labels: Likewise, those that mark its end.
+        ignore_labels: Likewise, those that are no seizure.
     """
 
     channels: tuple[str, ...] | None = None
@@ -41,6 +46,9 @@ class ReadOptions:
     diary: Path | None = None
     order: str = "time"
     stray_seizures: str = "refuse"
+    onset_labels: tuple[str, ...] = ()
+    end_labels: tuple[str, ...] = ()
+    ignore_labels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 1 <= self.rate_hz <= MAX_FILE_RATE_HZ:
@@ -69,13 +77,9 @@ class ReadOptions:
         """The time zone that ``timezone`` names."""
         if self.timezone is None:
             return None
-        if self.timezone.upper() == "UTC":
-            return timezone.utc
-        from zoneinfo import ZoneInfo
-
-        try:
-            return ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
+        zone = timezone.utc if self.timezone.upper() == "UTC" else named_zone(self.timezone)
+        if zone is None:
             raise InputError(
                 f"--timezone {self.timezone!r} is unknown: use a name such as Europe/Rome"
-            ) from None
+            )
+        return zone

@@ -14,8 +14,8 @@ from pathlib import Path
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.limits import MAX_SIGNALS
 from device_runtime.recordings.model import EmptyRecordingError
+from device_runtime.recordings.tables.dates import MONTHS
 
-MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 BDF_MAGIC = b"\xffBIOSEMI"
 BYTES_PER_PART = 256
 FIXED_WIDTHS = (8, 80, 80, 8, 8, 8, 44, 8, 8, 4)

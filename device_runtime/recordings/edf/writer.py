@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from device_runtime.errors import InputError
-from device_runtime.recordings.edf.header import BDF_MAGIC, FIXED_WIDTHS, MONTHS, SIGNAL_WIDTHS
+from device_runtime.recordings.edf.header import BDF_MAGIC, FIXED_WIDTHS, SIGNAL_WIDTHS
 from device_runtime.recordings.model import Annotation
+from device_runtime.recordings.tables.dates import MONTHS
 
 _RECORD_COUNT_AT = sum(FIXED_WIDTHS[:7])
 _STAMP_BYTES = 24

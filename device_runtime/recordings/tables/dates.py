@@ -1,19 +1,20 @@
-"""Dates and times of day as people type them, and the seconds between two of them."""
+"""Dates, times and zones as people and programs write them. Every command parses them here."""
 
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, timezone, tzinfo
 
-from device_runtime.recordings.edf.header import MONTHS
-
 DAY_S = 86_400
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+EPOCH = datetime(1970, 1, 1)
 
 _TIME = re.compile(
     r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d{1,9})?))?)? ?"
     r"(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?"
-    r"(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?",
+    r"(?P<zone>z|(?:utc|gmt|[+-]).*)?",
     re.ASCII,
 )
+_OFFSET = re.compile(r"z|(?:utc|gmt)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", re.ASCII)
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
@@ -24,24 +25,80 @@ _SERIAL = re.compile(r"[3-7]\d{4}(?:[.,]\d{1,20})?", re.ASCII)
 _SERIAL_ZERO = datetime(1899, 12, 30)
 
 
+def parse_moment(text: str, order: str | None = None, *, midnight: bool = False) -> datetime:
+    """A date and a time of day, with its zone if it states one. Raises ValueError.
+
+    Args:
+        order: ``dmy`` or ``mdy``, for a date such as 03/04/2025.
+        midnight: A date alone means its start.
+    """
+    text = text.strip()
+    if re.fullmatch(r"\d{8}(?:T[\d:.+-]+Z?)?|\d{4}-\d\d-\d\d[T ]\d\d", text):  # ISO's short forms.
+        text = re.sub(r"^(\d{4})(\d\d)(\d\d)", r"\1-\2-\3", text)
+        text = re.sub(r"T(\d\d)(\d\d)(\d\d)?", lambda m: f"T{m[1]}:{m[2]}:{m[3] or '00'}", text)
+        text += ":00" * (len(text) == 13)
+    day, time_text = split_date(text, order)
+    if day is None:
+        raise ValueError(f"{text[:40]!r} is not a date and time; write it like 2025-03-31 21:05")
+    if not time_text and not midnight:
+        raise ValueError(f"{text[:40]!r} has no time of day; write it like 2025-03-31 21:05")
+    return combine(day, time_text or "0:00")
+
+
 def parse_time(text: str) -> tuple[float, tzinfo | None]:
     """Seconds since midnight, and the zone if it has one. Raises ValueError."""
     text = " ".join(text.lower().split())
     match = _TIME.fullmatch({"noon": "12:00"}.get(text, text))
-    if not match or not (match["m"] or match["half"]):
+    zone = parse_zone(match["zone"]) if match and match["zone"] else None
+    if not match or not (match["m"] or match["half"]) or (match["zone"] and not zone):
         raise ValueError(f"{text[:40]!r} is not a time of day; write it like 21:05:30")
     hour, minute = int(match["h"]), int(match["m"] or 0)
     second = float((match["s"] or "0").replace(",", "."))
-    if minute > 59 or second >= 60 or hour > (12 if match["half"] else 24):
+    if minute > 59 or second >= 60 or hour > {"a": 12, "p": 23, None: 24}[match["half"]]:
         raise ValueError(f"there is no time of day {text!r}; write it like 21:05:30")
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "p")
-    zone = None
-    if match["zone"]:
-        digits = re.sub(r"\D", "", match["zone"]).ljust(4, "0")
-        offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
-        zone = timezone(-offset if "-" in match["zone"] else offset)
     return 3600 * hour + 60 * minute + second, zone
+
+
+def parse_zone(text: str) -> tzinfo | None:
+    """``UTC``, ``GMT+1``, ``-05:00`` or ``Europe/Rome``. None for anything else.
+
+    Abbreviations are left out on purpose: people write EST in summer, and IST means three zones.
+    """
+    if text and (match := _OFFSET.fullmatch(text.lower())):
+        offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    return named_zone(text) if "/" in text else None
+
+
+def named_zone(name: str) -> tzinfo | None:
+    """The zone of that name in the IANA database, if there is one."""
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def epoch_unit_s(value: float) -> float | None:
+    """The unit in which ``value`` is a Unix time of our decades, if it is one."""
+    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 9e8 < value * unit < 5e9), None)
+
+
+def from_epoch(seconds: float) -> datetime:
+    return EPOCH.replace(tzinfo=timezone.utc) + timedelta(seconds=seconds)
+
+
+def on_local_clock(moment: datetime, offset: timedelta) -> datetime:
+    """The same instant, as the clock read where it was recorded."""
+    return moment.astimezone(timezone(offset, "local"))
+
+
+def is_only_utc(moment: datetime) -> bool:
+    """Whether the instant is known, but not what the clock on the wall read."""
+    return moment.tzname() == "UTC"
 
 
 def shown_date_order(texts: Iterable[str]) -> str | None:
@@ -57,6 +114,9 @@ def shown_date_order(texts: Iterable[str]) -> str | None:
 def split_date(text: str, order: str | None) -> tuple[date | None, str]:
     """The date that ``text`` starts with, if any, and the rest. Raises ValueError."""
     text = " ".join(text.lower().split())
+    if text[:1] == "1" and re.fullmatch(r"\d{10}(?:\d{3})?(?:\.\d{1,9})?", text, re.ASCII):
+        moment = from_epoch(float(text) * (epoch_unit_s(float(text)) or 1))
+        return moment.date(), f"{moment:%H:%M:%S.%f}z"
     if _SERIAL.fullmatch(text):  # A spreadsheet's count of days.
         moment = _SERIAL_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * DAY_S))
         return moment.date(), "" if text.isdigit() else f"{moment:%H:%M:%S}"
@@ -107,7 +167,7 @@ def readings(moment: datetime, zone: tzinfo | None) -> list[datetime]:
         return [moment]
     early, late = (moment.replace(tzinfo=zone, fold=f).utcoffset() or timedelta() for f in (0, 1))
     offsets = [] if early < late else dict.fromkeys((early, late))
-    return [moment.replace(tzinfo=timezone(offset)) for offset in offsets]
+    return [moment.replace(tzinfo=timezone(offset, "local")) for offset in offsets]
 
 
 def localise(moment: datetime, zone: tzinfo | None) -> datetime:

@@ -124,6 +124,17 @@ class FiringPower:
         for index in range(max(first, self._index - len(self._ring) + 1), self._index + 1):
             self._set(index, _BLIND)
 
+    def age(self, before_t: float, seconds: float) -> None:
+        """Make what happened up to ``before_t`` older: more time passed then than was counted."""
+        size, window_s = len(self._ring), self.policy.window_s
+        first, last = self._index - size + 1, min(math.floor(before_t / window_s), self._index)
+        shift = round(seconds / window_s)
+        for index in range(first, last + 1):
+            later = index + shift
+            self._set(index, self._ring[later % size] if later <= last else _BLIND)
+        if self.last_alarm_t is not None and self.last_alarm_t <= before_t:
+            self.last_alarm_t -= seconds
+
     def snapshot(self) -> dict[str, Any]:
         """The state, as JSON values."""
         votes = "".join(map(str, self._ring))

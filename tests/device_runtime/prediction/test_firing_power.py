@@ -95,3 +95,12 @@ def test_risk_is_low_only_once_an_alarm_could_have_fired():
 def test_an_impossible_policy_is_refused(setting):
     with pytest.raises(InputError):
         AlarmPolicy(**setting)
+
+
+def test_votes_and_an_alarm_lapse_once_a_gap_turns_out_longer():
+    power = FiringPower(AlarmPolicy())
+    assert sum(power.update(t, t <= 1200) for t in range(10, 1300, 10)) == 1
+    power.age(1200, 900)
+    assert (power.value, power.last_alarm_t) == (81 / 180, 0)
+    power.age(1200, 8 * 3600)
+    assert (power.value, power.risk) == (0, "unknown")

@@ -1,82 +1,51 @@
-"""What test_bluez.py runs inside the virtual machine, where pytest would take too long to start.
+"""What test_bluez.py runs inside the virtual machine.
 
 hci0 is the device, hci1 its owner's receiver and hci2 a stranger. Each scene builds on the last.
 Only one peer may be connected at a time: the emulator would give two the same handle.
 """
 
 import asyncio
-import itertools
-import json
-import multiprocessing
-import os
 import subprocess
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from unittest import mock
 
 from dbus_fast import Variant, unpack_variants
 
+from device_runtime.errors import InputError
 from device_runtime.events import Alarm, Fault, FaultCode
 from firmware_bridge import Acknowledged, Bridge, Muted
-from firmware_bridge.links.ble import check_bluetooth
+from firmware_bridge.links.ble import try_advertising
 from firmware_bridge.links.ble.bluez import DEVICE, BluezError, connect
 from firmware_bridge.wire import protocol
-from seizure_advisor import cli
 from tests.support.virtual_machine import BLUETOOTHD
+from tests.support.virtual_machine_guest import (
+    PATIENCE_S,
+    Command,
+    bluez_settings,
+    play,
+    start_adapters,
+    until,
+)
 
-PATIENCE_S = 240
 CHARACTERISTIC = "org.bluez.GattCharacteristic1"
-# Under emulation, importing afresh for each command would take most of the time.
-FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["seizure_advisor.cli", "firmware_bridge.links.ble.listener"])
 
 
-class Command:
-    """`seizure-advisor WORDS --json`, in a process of its own."""
-
-    numbers = itertools.count()
-
-    def __init__(self, words):
-        self.output = Path(f"/run/output-{next(self.numbers)}")
-        self.output.touch()
-        self.process = FORKS.Process(target=run_command, args=(words, self.output), daemon=True)
-        self.process.start()
-
-    def lines(self):
-        return [json.loads(line) for line in self.output.read_text().split("\n")[:-1]]
-
-    def alarms(self):
-        return [line for line in self.lines() if line["type"] == "alarm"]
-
-    def ends(self, status=0):
-        self.process.join(PATIENCE_S)
-        assert self.process.exitcode == status, (self.process.exitcode, self.lines())
-        return self
-
-
-def run_command(words, output):
-    with output.open("w") as sys.stdout:
-        os._exit(cli.main([*words.split(), "--json"]) + bool(sys.stdout.flush()))
-
-
-def until(condition):
-    deadline_s = time.monotonic() + PATIENCE_S
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, "the condition never came true"
-        time.sleep(0.3)
-    return value
+def refusal(adapter=None):
+    try:
+        try_advertising(adapter)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def nobody_is_connected():
     return not any(Path("/sys/class/bluetooth").glob("hci*:*"))
 
 
-def start_bluetoothd():
-    # The emulator's adapters cannot be dual-mode, and its one daemon must not browse itself.
+def start_bluetoothd(as_5_64=False):
     settings = Path("/run/bluetooth.conf")
-    settings.write_text("[General]\nControllerMode = le\nReverseServiceDiscovery = false\n")
+    settings.write_text(bluez_settings(as_5_64))
     return subprocess.Popen([BLUETOOTHD, "-n", "-f", settings], stderr=subprocess.DEVNULL)
 
 
@@ -102,7 +71,7 @@ class Device:
         return [item for item in self.heard if isinstance(item, kind)]
 
 
-async def intrude(address, pairing):
+async def intrude(address, pairing, only=None):
     """Try everything from hci2, through BlueZ directly. Returns what worked."""
     until(nobody_is_connected)
     worked = set()
@@ -126,6 +95,8 @@ async def intrude(address, pairing):
             ("subscribe", protocol.ALARM_UUID, f"{CHARACTERISTIC}.StartNotify"),
             ("mute", protocol.COMMAND_UUID, f"{CHARACTERISTIC}.WriteValue", "aya{sv}", mute, {}),
         ]:
+            if only not in (None, name):
+                continue
             targets = await asyncio.wait_for(approach(bluez, adapter, path), PATIENCE_S)
             with suppress(BluezError):
                 await bluez.call(targets.get(uuid, path), *call)
@@ -170,15 +141,13 @@ def bonds(words):
 
 
 def scenes():
-    assert "systemctl start bluetooth" in check_bluetooth()
-    subprocess.Popen(["btvirt", "-L", "-l3"], stdout=subprocess.DEVNULL)
-    until(Path("/sys/class/bluetooth/hci2").exists)
+    assert "systemctl start bluetooth" in refusal()
+    start_adapters(3)
     daemon = start_bluetoothd()
-    until(lambda: not any(check_bluetooth(f"hci{n}") for n in range(3)))
-    with mock.patch("firmware_bridge.links.ble.admin._OLDEST_MINOR", 255):
-        assert check_bluetooth().startswith("BlueZ 5.")
-    assert "use hci0 or hci1 or hci2" in check_bluetooth("hci7")
-    yield "a missing or old daemon and a missing adapter are named"
+    until(lambda: not any(refusal(f"hci{n}") for n in range(3)))
+    assert try_advertising().encrypts_subscriptions
+    assert "use hci0 or hci1 or hci2" in refusal("hci7")
+    yield "a missing daemon and a missing adapter are named"
 
     sender = Command(f"test-alarm --link ble:hci0 --pair --timeout {PATIENCE_S}")
     receiver = Command("listen ble:hci1 --ack --count 1").ends()
@@ -212,7 +181,7 @@ def scenes():
     daemon.wait()
     until(lambda: device.turn() == "fault")
     device.alarm(2)
-    start_bluetoothd()
+    daemon = start_bluetoothd()
     until(lambda: len(device.has_heard(Acknowledged)) == 2)
     until(lambda: not device.has_heard(Fault)[-1].active)
     assert {fault.code for fault in device.has_heard(Fault)} == {FaultCode.ADVERTISING}
@@ -249,10 +218,36 @@ def scenes():
     assert worked >= {"pair", "read", "status", "subscribe", "notice", "mute"}, worked
     assert device.has_heard(Muted)
     yield "the pairing window opens on request"
+
+    # From here on, BlueZ says that it is 5.64, so anybody may subscribe.
+    device.bridge.close()
+    daemon.terminate()
+    daemon.wait()
+    start_bluetoothd(as_5_64=True)
+    until(lambda: not any(refusal(f"hci{n}") for n in range(3)))
+    assert not try_advertising().encrypts_subscriptions
+    bonds("--adapter hci0 --remove-all")
+    device = Device()
+    device.bridge.open_pairing(600)
+    device.alarm(5)
+    (alarm,) = Command("listen ble:hci1 --count 1").ends().alarms()
+    assert alarm["id"] == 5
+    yield "as 5.64: a receiver pairs, subscribes and gets an alarm"
+
+    # While the window is open a stranger may stay, but must pair before it hears anything.
+    assert (worked := asyncio.run(intrude(own["address"], None, only="subscribe"))) == {
+        "subscribe"
+    }, worked
+    device.bridge.open_pairing(0)
+    for pairing in (None, "bond"):
+        worked = asyncio.run(intrude(own["address"], pairing))
+        assert worked <= {"subscribe"}, (pairing, worked)
+    assert device.bridge.status()["muted_s"] == 0
+    Command("listen ble:hci1 --ack --count 1").ends()
+    until(lambda: device.has_heard(Acknowledged))
+    yield "as 5.64: a stranger subscribes, hears nothing, commands nothing, and is dropped"
     device.bridge.close()
 
 
 if __name__ == "__main__":
-    for scene in scenes():
-        print(f"passed at {time.monotonic():.0f} s: {scene}", flush=True)
-    print("every scene passed")
+    play(scenes())

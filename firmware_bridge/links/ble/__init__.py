@@ -7,6 +7,6 @@ from device_runtime.errors import InputError
 if sys.platform != "linux":
     raise InputError("Bluetooth needs Linux and BlueZ: use a serial link, or the phone page")
 
-from firmware_bridge.links.ble.admin import Bond, check_bluetooth, list_bonds, remove_bonds
+from firmware_bridge.links.ble.admin import Bond, list_bonds, remove_bonds, try_advertising
 
-__all__ = ["Bond", "check_bluetooth", "list_bonds", "remove_bonds"]
+__all__ = ["Bond", "list_bonds", "remove_bonds", "try_advertising"]

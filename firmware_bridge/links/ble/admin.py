@@ -1,15 +1,14 @@
 """Bonds, and a check of the set-up, for commands that run beside the device."""
 
 import asyncio
-import re
 from collections.abc import Coroutine
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from device_runtime.errors import InputError
 from firmware_bridge.links.ble.bluez import Adapter, BluezError, Peer, connect
+from firmware_bridge.links.ble.gatt import Advertisement
 
-_OLDEST_MINOR = 66
 _T = TypeVar("_T")
 
 
@@ -32,21 +31,18 @@ def remove_bonds(address: str | None, adapter: str | None = None) -> list[Bond]:
     return _run(_remove(address, adapter))
 
 
-def check_bluetooth(adapter: str | None = None) -> str | None:
-    """None if the adapter is fit to advertise. Otherwise a line with the cause and the remedy."""
-    try:
-        found = asyncio.run(_look(adapter))
-    except BluezError as error:
-        return str(error)
-    if not found.properties["Powered"]:
-        return f"{found.name} is off: run: sudo rfkill unblock bluetooth && bluetoothctl power on"
-    if not found.can_advertise:
-        return f"{found.name} cannot advertise: use an adapter with Bluetooth 4.0 or later"
-    # Unless its settings say otherwise, BlueZ gives its own version as the adapter's.
-    bluez = re.fullmatch("usb:v1D6Bp0246d05([0-9A-F]{2})", found.properties.get("Modalias", ""))
-    if bluez and (minor := int(bluez[1], 16)) < _OLDEST_MINOR:
-        return f"BlueZ 5.{minor} may refuse encrypted subscriptions: install 5.66 or later"
-    return None
+def try_advertising(adapter: str | None = None) -> Adapter:
+    """Advertise for a moment, as the device does. Raises `InputError` with the remedy."""
+    return _run(_advertise(adapter))
+
+
+async def _advertise(name: str | None) -> Adapter:
+    async with connect() as bluez:
+        adapter = await bluez.powered_adapter(name)
+        advertisement = Advertisement(bluez, adapter)
+        await advertisement.start()
+        await advertisement.stop()
+        return adapter
 
 
 async def _look(name: str | None) -> Adapter:

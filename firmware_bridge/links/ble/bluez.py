@@ -1,6 +1,7 @@
 """The little of BlueZ's D-Bus API that both ends use, with failures put in plain words."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ DEVICE = "org.bluez.Device1"
 ADVERTISING = "org.bluez.LEAdvertisingManager1"
 _PROPERTIES = "org.freedesktop.DBus.Properties"
 _CALL_S = 20
+_MENDED_MINOR = 66
 _WATCHED = {"Powered", "Pairable", "Connected", "Paired", "Bonded"}
 _START = "install bluez, and run: sudo systemctl start bluetooth"
 _UNBLOCK = "run: sudo rfkill unblock bluetooth"
@@ -64,6 +66,16 @@ class Adapter:
     @property
     def name(self) -> str:
         return self.path.rpartition("/")[2]
+
+    @property
+    def encrypts_subscriptions(self) -> bool:
+        """Before 5.66, BlueZ accepts a characteristic that asks for this, and refuses everybody.
+
+        Unless its settings say otherwise, BlueZ gives its own version as the adapter's. One that
+        does not is taken for old: the way round works on every version.
+        """
+        own = re.fullmatch("usb:v1D6Bp0246d05([0-9A-F]{2})", self.properties.get("Modalias", ""))
+        return own is not None and int(own[1], 16) >= _MENDED_MINOR
 
 
 class Bluez:

@@ -10,11 +10,18 @@ from dbus_fast import Variant
 
 from firmware_bridge.links.ble.bluez import DEVICE, Adapter, Bluez, BluezError
 
+_PROVE_S = 10.0
+"""How long a bonded peer may keep the others waiting before it uses its key."""
+
 log = logging.getLogger(__name__)
 
 
 class Doorkeeper:
     """Keeps the adapter's pairing state, and the peers that have proved their bond.
+
+    Where BlueZ cannot demand encryption of a subscriber, anybody may subscribe, and BlueZ notifies
+    them all. Then nothing is sent while any peer is connected that has not been admitted, and
+    such a peer is shown out.
 
     Attributes:
         admitted: Paths of bonded peers that have used encryption on their present connection.
@@ -22,22 +29,47 @@ class Doorkeeper:
             address before any key is checked. So nothing is sent while this is empty.
     """
 
-    def __init__(self, bluez: Bluez, adapter: Adapter, window_s: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        bluez: Bluez,
+        adapter: Adapter,
+        window_s: Callable[[], float],
+        clock: Callable[[], float],
+    ) -> None:
         self.adapter = adapter
         self.admitted: set[str] = set()
-        self._bluez, self._window_s = bluez, window_s
+        self._bluez, self._window_s, self._clock = bluez, window_s, clock
+        self._anyone_subscribes = not adapter.encrypts_subscriptions
+        self._unproven_since_s: dict[str, float] = {}
+        self._free_s = clock()
         self._strangers: set[str] = set()
         self._subscribed = False
         self._stale = True
+
+    @property
+    def may_send(self) -> bool:
+        return bool(self.admitted) and self._unproven_since_s.keys() <= self.admitted
+
+    @property
+    def silenced_s(self) -> float:
+        """How long those who were admitted have been kept waiting by one who was not."""
+        return self._clock() - self._free_s
+
+    async def may_still_send(self) -> bool:
+        """Ask BlueZ afresh: it announces a connection late, and now and then not at all."""
+        if self._anyone_subscribes:
+            self._note_unproven(await self._bluez.adapter(self.adapter.name))
+        return self.may_send
 
     def changed(self, path: str, properties: dict[str, Any]) -> None:
         self._stale = True
         if properties.get("Connected") is False:
             self.admitted.discard(path)
+            self._unproven_since_s.pop(path, None)
 
     def subscribed(self) -> None:
-        """BlueZ does not say who did, only that the link was encrypted."""
-        self._subscribed = self._stale = True
+        """BlueZ does not say who did, and at most that the link was encrypted."""
+        self._subscribed, self._stale = not self._anyone_subscribes, True
 
     def may_pair(self, path: str) -> bool:
         """Asked even when the adapter is not pairable, which forbids only lasting keys."""
@@ -56,9 +88,10 @@ class Doorkeeper:
             self.admitted.add(path)
         return True
 
-    async def tend(self) -> None:
-        """Bring the adapter in line with the pairing window."""
+    async def tend(self, *, urgent: bool = False) -> None:
+        """Bring the adapter in line with the pairing window. ``urgent``: an alarm stands."""
         window_s = self._window_s()
+        self._stale |= bool(self._unproven_since_s)
         if self._stale or self.adapter.properties["Pairable"] != (window_s > 0):
             self._stale, subscribed, self._subscribed = False, self._subscribed, False
             before, self.adapter = self.adapter, await self._bluez.adapter(self.adapter.name)
@@ -69,8 +102,15 @@ class Doorkeeper:
             if subscribed and len(present) == 1:
                 self.admitted.update(present)
             self.admitted &= {path for path, peer in self.adapter.peers.items() if peer.bonded}
+            if self._anyone_subscribes:
+                self._note_unproven(self.adapter)
             if self.adapter.properties["Pairable"] != (window_s > 0):
                 await self._set_pairable(window_s)
+        if self.may_send or not self.admitted:
+            self._free_s = self._clock()
+        # A newcomer may take its time to pair, unless that keeps an alarm from a phone.
+        for path in self._unwelcome(pairing=window_s > 0 and not (urgent and self.admitted)):
+            await self._disconnect(path)
         if window_s <= 0:
             strangers, self._strangers = self._strangers, set()
             for path in strangers & self.adapter.peers.keys():
@@ -83,6 +123,25 @@ class Doorkeeper:
             await self._set_pairable(0)
         for path in list(self.admitted):
             await self._disconnect(path)
+
+    def _note_unproven(self, adapter: Adapter) -> None:
+        self._unproven_since_s = {
+            path: self._unproven_since_s.get(path, self._clock())
+            for path, peer in adapter.peers.items()
+            if peer.connected and path not in self.admitted
+        }
+
+    def _unwelcome(self, *, pairing: bool) -> list[str]:
+        """A bonded address proves nothing, since anybody can claim it."""
+        bonded = {path for path, peer in self.adapter.peers.items() if peer.bonded}
+        late_s = self._clock() - _PROVE_S
+        return [
+            path
+            for path, since_s in self._unproven_since_s.items()
+            if not pairing
+            and path not in self.admitted
+            and (path not in bonded or (self.admitted and since_s <= late_s))
+        ]
 
     async def _set_pairable(self, window_s: float) -> None:
         if window_s > 0:  # BlueZ then closes the window even if this process is killed.

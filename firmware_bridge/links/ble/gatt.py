@@ -14,14 +14,19 @@ from dbus_fast.annotations import (
 )
 from dbus_fast.service import ServiceInterface, dbus_method, dbus_property
 
+from firmware_bridge.links.ble.bluez import ADVERTISING, Adapter, Bluez, BluezError
 from firmware_bridge.wire.protocol import SERVICE_UUID
 
 APPLICATION_PATH = "/org/seizure_advisor/gatt"
 SERVICE_PATH = f"{APPLICATION_PATH}/service"
-ADVERTISEMENT_PATH = "/org/seizure_advisor/advertisement"
+_ADVERTISEMENT_PATH = "/org/seizure_advisor/advertisement"
 # Anyone nearby can read the name, so it does not say what the wearer has.
 LOCAL_NAME = "Advisor"
 
+_ADVERTISING_REMEDY = (
+    "stop other programs that advertise; on a Raspberry Pi, if journalctl -u bluetooth says "
+    "'Invalid Parameters', change the kernel or update BlueZ to 5.87"
+)
 _Strings = Annotated[list[str], DBusSignature("as")]
 _READ = PropertyAccess.READ
 
@@ -113,9 +118,25 @@ class Characteristic(ServiceInterface):
 class Advertisement(ServiceInterface):
     """``released`` turns true if BlueZ withdraws it."""
 
-    def __init__(self) -> None:
+    def __init__(self, bluez: Bluez, adapter: Adapter) -> None:
         super().__init__("org.bluez.LEAdvertisement1")
         self.released = False
+        self._bluez, self._adapter = bluez, adapter
+        bluez.bus.export(_ADVERTISEMENT_PATH, self)
+
+    async def start(self) -> None:
+        if not self._adapter.can_advertise:
+            raise BluezError(f"{self._adapter.name} cannot advertise: use Bluetooth 4.0 or later")
+        await self._bluez.call(
+            self._adapter.path,
+            f"{ADVERTISING}.RegisterAdvertisement",
+            *("oa{sv}", _ADVERTISEMENT_PATH, {}),
+            remedy=_ADVERTISING_REMEDY,
+        )
+
+    async def stop(self) -> None:
+        method = f"{ADVERTISING}.UnregisterAdvertisement"
+        await self._bluez.call(self._adapter.path, method, "o", _ADVERTISEMENT_PATH)
 
     @dbus_property(_READ)
     def Type(self) -> DBusStr:

@@ -7,17 +7,14 @@ from typing import Any
 from device_runtime.events import FaultCode
 from firmware_bridge.links.ble import gatt
 from firmware_bridge.links.ble.agent import Agent
-from firmware_bridge.links.ble.bluez import ADVERTISING, Adapter, Bluez, BluezError, connect
+from firmware_bridge.links.ble.bluez import Adapter, Bluez, BluezError, connect
 from firmware_bridge.links.ble.doorkeeper import Doorkeeper
 from firmware_bridge.links.link import Link
 from firmware_bridge.wire import protocol
 
 _TICK_S = 0.5
 _CONFIRMATION_S = 1.0
-_ADVERTISING_REMEDY = (
-    "stop other programs that advertise; on a Raspberry Pi, if the Bluetooth log says "
-    "'Invalid Parameters', update BlueZ to 5.87 or change the kernel"
-)
+_SILENCED_S = 30
 
 
 class BleLink(Link):
@@ -46,19 +43,22 @@ class _Session:
         self._news, self._confirmed = asyncio.Event(), asyncio.Event()
         self._loop = asyncio.get_running_loop()
         hub = link.hub
-        door = self._door = Doorkeeper(bluez, adapter, lambda: hub.pairing_until_s - hub.clock())
-        self._advertisement = gatt.Advertisement()
+        door = self._door = Doorkeeper(
+            bluez, adapter, lambda: hub.pairing_until_s - hub.clock(), hub.clock
+        )
+        self._advertisement = gatt.Advertisement(bluez, adapter)
         self._advertise_again = self._lost_power = False
+        encrypted = adapter.encrypts_subscriptions
         self._alarm = gatt.Characteristic(
             protocol.ALARM_UUID,
-            ["indicate", "encrypt-indicate"],
+            ["indicate"] + ["encrypt-indicate"] * encrypted,
             door.admit,
             subscribed=door.subscribed,
             confirmed=self._confirmed.set,
         )
         self._status = gatt.Characteristic(
             protocol.STATUS_UUID,
-            ["read", "encrypt-read", "notify", "encrypt-notify"],
+            ["read", "encrypt-read", "notify"] + ["encrypt-notify"] * encrypted,
             door.admit,
             read=lambda: protocol.encode(hub.status()),
             subscribed=door.subscribed,
@@ -87,52 +87,44 @@ class _Session:
         await bluez.watch(self._changed)
         await Agent(self._door.may_pair).register(bluez, default=True)
         await self._door.tend()
-        if not self._door.adapter.can_advertise:
-            raise BluezError("the adapter cannot advertise: use one with Bluetooth 4.0 or later")
         bus.export(gatt.SERVICE_PATH, gatt.Service())
         for number, characteristic in enumerate((self._alarm, self._status, self._command)):
             bus.export(f"{gatt.SERVICE_PATH}/characteristic{number}", characteristic)
-        bus.export(gatt.ADVERTISEMENT_PATH, self._advertisement)
         await bluez.call(
             self._path,
             "org.bluez.GattManager1.RegisterApplication",
             *("oa{sv}", gatt.APPLICATION_PATH, {}),
-            remedy="encrypted subscriptions need BlueZ 5.66 or later",
         )
-        await self._advertise()
-
-    async def _advertise(self) -> None:
-        await self._bluez.call(
-            self._path,
-            f"{ADVERTISING}.RegisterAdvertisement",
-            *("oa{sv}", gatt.ADVERTISEMENT_PATH, {}),
-            remedy=_ADVERTISING_REMEDY,
-        )
+        await self._advertisement.start()
 
     async def _tend(self) -> None:
         if self._bluez.restarted or not self._bluez.bus.connected:
             raise BluezError("BlueZ has stopped: run: sudo systemctl start bluetooth")
         if self._lost_power or self._advertisement.released:
             raise BluezError("the adapter was turned off or unplugged: check it and its power")
-        await self._door.tend()
+        await self._door.tend(urgent=any(not n.silent for n in self._link.hub.standing()))
         if self._advertise_again:
             # The kernel should resume by itself, but would not tell us if it had failed to.
             self._advertise_again = False
-            method = f"{ADVERTISING}.UnregisterAdvertisement"
-            await self._bluez.call(self._path, method, "o", gatt.ADVERTISEMENT_PATH)
-            await self._advertise()
+            await self._advertisement.stop()
+            await self._advertisement.start()
         peers = self._door.adapter.peers
         addresses = sorted(peers[path].address for path in self._door.admitted & peers.keys())
         waiting = "advertising" if any(p.bonded for p in peers.values()) else "no phone is paired"
-        self._link.state = (
-            ("connected", ", ".join(addresses)) if addresses else ("waiting", waiting)
-        )
+        if self._door.silenced_s >= _SILENCED_S:
+            remedy = "switch it off, or give it another adapter"
+            self._link.state = ("fault", f"another device on this adapter could overhear: {remedy}")
+        elif addresses:
+            self._link.state = ("connected", ", ".join(addresses))
+        else:
+            self._link.state = ("waiting", waiting)
 
     async def _send(self) -> None:
         while True:
             self._news.clear()
-            message = self._link.feed.next() if self._door.admitted else None
-            if message is None:
+            message = self._link.feed.next() if self._door.may_send else None
+            # One that is dropped here is repeated, like one that the radio lost.
+            if message is None or not await self._door.may_still_send():
                 await _wait(self._news, _TICK_S)
             elif isinstance(message, protocol.Status):
                 self._status.send(protocol.encode(message))

@@ -94,7 +94,7 @@ class EmulatedBoard:
         self._counter += count
         if self._worn:
             frames = np.frombuffer(data, np.uint8).reshape(count, FRAME_BYTES)
-            return frames[self._chance.random(count) >= _LOST_SHARE].tobytes()
+            data = frames[self._chance.random(count) >= _LOST_SHARE].tobytes()
         return data
 
     def _take(self, count: int) -> Samples:

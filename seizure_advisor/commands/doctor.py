@@ -1,4 +1,4 @@
-"""``doctor``: check a device's set-up. Exits 1 if a check fails."""
+"""``doctor``: try a device's set-up. Exits 1 if a check fails."""
 
 import argparse
 import json
@@ -19,18 +19,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("as for run; each overrides the file")
     for flag, name in (("source", "S"), ("bundle", "B"), ("channels", "A,B"), ("state", "DIR")):
         group.add_argument(f"--{flag}", metavar=name)
+    group.add_argument("--secrets", metavar="F")
+    group.add_argument("--detector", metavar="F")
+    group.add_argument("--sound-on-seizures", nargs="?", const=True, choices=["sustained"])
     group.add_argument("--engine", choices=ENGINES)
     group.add_argument("--link", action="append", dest="links", metavar="L")
 
 
 def run(args: argparse.Namespace) -> int:
     path = args.config or (DEFAULT_PATH if DEFAULT_PATH.exists() else None)
-    findings = run_checks(with_flags(load_config(path) if path else Config(), args))
+    config = with_flags(load_config(path) if path else Config(), args)
+    findings = []
+    for finding in run_checks(config, path and path.absolute()):
+        findings.append(finding)
+        if not args.json:  # At once, since trying the hardware takes seconds.
+            mark = finding.result if finding.result in ("ok", "skip") else finding.result.upper()
+            print(printable(f"{mark:<5} {finding.check:<10} {finding.detail}"), flush=True)
     passed = all(finding.result != "fail" for finding in findings)
     if args.json:
         print(json.dumps({"ok": passed, "checks": [asdict(finding) for finding in findings]}))
-    else:
-        for finding in findings:
-            mark = finding.result if finding.result in ("ok", "skip") else finding.result.upper()
-            print(printable(f"{mark:<5} {finding.check:<10} {finding.detail}"))
     return 0 if passed else 1

@@ -1,21 +1,21 @@
-"""``install-service``: write the systemd unit. Starting it is left to the user."""
+"""``install-service``: write the systemd units. Starting them is left to the user."""
 
 import argparse
-import grp
 import json
 import logging
 import os
 import pwd
 import shlex
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
-from device_runtime.errors import InputError
+from device_runtime.errors import InputError, MissingExtraError
 from device_runtime.storage.atomic import atomic_path
-from seizure_advisor.config import DEFAULT_PATH, Config, load_config
-from seizure_advisor.setup.unit_file import systemd_creates, unit_text
+from seizure_advisor.config import DEFAULT_PATH, load_config
+from seizure_advisor.setup import units
 
-_DEFAULT_UNIT = Path("/etc/systemd/system/seizure-advisor.service")
+_CONTROLLERS = Path("/sys/fs/cgroup/cgroup.controllers")
 _log = logging.getLogger(__name__)
 
 
@@ -26,11 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         type=Path,
-        default=_DEFAULT_UNIT,
+        default=units.SERVICE_PATH,
         metavar="PATH",
-        help="the unit file, or a folder for it (default: %(default)s)",
+        help="the service's unit, or a folder; the console's goes beside it (default: %(default)s)",
     )
     parser.add_argument("--user", help="who the service runs as (default: you, even under sudo)")
+    console = parser.add_argument_group("passed on to the console")
+    console.add_argument("--listen", metavar="HOST:PORT", help="0.0.0.0:8765 lets phones reach it")
+    console.add_argument("--certificate", type=Path, metavar="PEM")
+    console.add_argument("--private-key", type=Path, metavar="PEM")
+    console.add_argument("--name", action="append", default=[], metavar="HOSTNAME")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,46 +45,75 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{args.config}: a service needs the key '{key}': add it")
     assert config.state is not None
     user = args.user or os.environ.get("SUDO_USER") or pwd.getpwuid(os.getuid()).pw_name
-    config_path = args.config.absolute()
-    # Not resolved: the link is what makes Python use its virtual environment.
-    text = unit_text(config, config_path, Path(sys.executable), user, _groups(config))
-    out = args.out / _DEFAULT_UNIT.name if args.out.is_dir() else args.out
+    out = args.out / units.SERVICE_PATH.name if args.out.is_dir() else args.out
     if out.suffix != ".service":
         raise InputError(f"--out {out} is no folder, and a unit's name must end in .service")
-    try:
-        with atomic_path(out) as partial:
-            partial.write_text(text, encoding="utf-8")
-    except PermissionError as error:
-        raise InputError(f"cannot write {out}: use sudo, or choose a place with --out") from error
-    _warn(user, [config_path, config.state, Path(sys.executable)])
+    console_out = out.with_name(f"{out.stem}-console.service")
+    # Not resolved: the link is what makes Python use its virtual environment.
+    setting = config, args.config.absolute(), Path(sys.executable), user
+    texts = {
+        out: units.service_unit(*setting),
+        console_out: units.console_unit(*setting, _console_flags(args)),
+    }
+    for path, text in texts.items():
+        _write(path, text)
+    _warn(user, [args.config, config.state, config.secrets, config.detector, Path(sys.executable)])
 
-    steps = [["systemctl", "daemon-reload"], ["systemctl", "enable", "--now", out.name]]
-    if out.parent != _DEFAULT_UNIT.parent:
-        steps.insert(0, ["cp", str(out.absolute()), str(_DEFAULT_UNIT.parent)])
-    if not systemd_creates(config.state):
+    started = [out.name, console_out.name] if _console_can_run() else [out.name]
+    # A restart starts it too, and makes one that is running take up its new unit.
+    steps = [["daemon-reload"], ["enable", *started], ["restart", *started]]
+    steps = [["systemctl", *step] for step in steps]
+    if out.parent != units.SERVICE_PATH.parent:
+        steps.insert(0, ["cp", *(str(p.absolute()) for p in texts), str(units.SERVICE_PATH.parent)])
+    if not units.systemd_creates(config.state):
         steps.insert(0, ["install", "-d", "-m", "700", "-o", user, str(config.state)])
     commands = [shlex.join(["sudo", *step]) for step in steps]
+    if config.secrets and (remedy := units.secrets_remedy(config.secrets, user)):
+        commands.insert(0, remedy)
     if args.json:
-        print(json.dumps({"unit": str(out), "user": user, "next": commands}))
+        written = {"unit": str(out), "console_unit": str(console_out)}
+        print(json.dumps(written | {"user": user, "next": commands}))
     else:
-        print(f"Wrote {out}, to run as {user}. Start it with:", *commands, sep="\n  ")
+        print(f"Wrote {out} and {console_out.name}, to run as {user}. Next:", *commands, sep="\n  ")
     return 0
 
 
-def _groups(config: Config) -> list[str]:
-    """Those that the hardware needs, where they exist: systemd refuses an unknown one."""
-    wanted = ["dialout", "video", "render"]  # Serial ports, and a Jetson's GPU.
-    wanted += ["bluetooth"] * config.uses_bluetooth + ["gpio"] * config.uses_gpio
-    existing = {group.gr_name for group in grp.getgrall()}
-    return [name for name in wanted if name in existing]
+def _console_flags(args: argparse.Namespace) -> list[str]:
+    flags = [f"--name={name}" for name in args.name]
+    if args.listen:
+        flags.append(f"--listen={args.listen}")
+    for flag, path in (("certificate", args.certificate), ("private-key", args.private_key)):
+        if path:
+            flags.append(f"--{flag}={path.absolute()}")
+    return flags
 
 
-def _warn(user: str, paths: list[Path]) -> None:
+def _write(path: Path, text: str) -> None:
+    try:
+        with atomic_path(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    except PermissionError as error:
+        raise InputError(f"cannot write {path}: use sudo, or choose a place with --out") from error
+
+
+def _console_can_run() -> bool:
+    if find_spec("flask") is None:
+        _log.warning("%s", MissingExtraError("The console", "console"))
+        return False
+    if _CONTROLLERS.exists() and "memory" not in _CONTROLLERS.read_text().split():
+        _log.warning(
+            "This kernel cannot limit the console's memory. On a Raspberry Pi, add "
+            "cgroup_enable=memory to the line in /boot/firmware/cmdline.txt, and reboot."
+        )
+    return True
+
+
+def _warn(user: str, paths: list[Path | None]) -> None:
     try:
         if pwd.getpwnam(user).pw_uid == 0:
             _log.warning("The service would run as root, which it does not need: see --user.")
     except KeyError:
         _log.warning("There is no user %s yet: sudo useradd --system %s", user, user)
-    for path in paths:
+    for path in (path.absolute() for path in paths if path):
         if path.is_relative_to("/tmp") or path.is_relative_to("/var/tmp"):
             _log.warning("The service has its own /tmp and will not find %s: move it.", path)

@@ -1,24 +1,19 @@
 """The synchronous core: push a block, get events. Its only clock is the stream."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
 from typing import Any
 
-from device_runtime.detection.detector import SAME_MARK_S
+from device_runtime.detection.model import DetectorModel, load_detector
 from device_runtime.dsp.montage import Montage
 from device_runtime.dsp.quality import ElectrodeSignal
-from device_runtime.dsp.windows import SignalWindow
-from device_runtime.errors import EngineError, InputError
-from device_runtime.events import Alarm, Event, Fault, FaultCode, Seizure, Window
+from device_runtime.events import Event, Fault, FaultCode, Seizure
 from device_runtime.inference.bundle import Bundle
-from device_runtime.inference.engines import Engine, choose_engine, installed_engines
-from device_runtime.pipeline import Pipeline, ScoredWindow
-from device_runtime.prediction.firing_power import AlarmPolicy, FiringPower
+from device_runtime.inference.engines import Engine, choose_engine
+from device_runtime.pipeline import Pipeline, Result, ScoredWindow
 from device_runtime.stream import Block, StreamInfo
-
-_SNAPSHOT_VERSION = 1
-_RETRY_ENGINE_S = 60
+from device_runtime.supervision.decider import Decider
+from device_runtime.supervision.deployment import Deployment, engine_for
+from device_runtime.supervision.traces import Traces
 
 
 class Advisor:
@@ -28,11 +23,18 @@ class Advisor:
         bundle: The patient's model. With None, risk stays unknown, and faults and seizure marks
             are still reported.
         info: The source's channels and rate.
-        engine: ``"onnx"``, ``"tflite"`` or an `Engine`; by default the fastest.
+        engine: ``"onnx"``, ``"tflite"`` or an `Engine`; by default the fastest that fits.
         channels: The electrodes that may be used; by default all.
         alert_unvalidated: Let a bundle that failed its gate raise real alarms, not shadow ones.
         first_alarm_id: The lowest id to give an alarm.
         restore: A `snapshot` to continue from. The time until the first block is a gap.
+        follow_seizures: Also report `Sustained`, `Prolonged` and `SeizureEnd`. A loop that was
+            written for the other four events would take them for something else.
+        deployment: For the service.
+
+    Attributes:
+        decider: For the service, which knows more of the time than the stream does.
+        lacks_bundle: Set by the service while a bundle that should be running is not.
     """
 
     def __init__(
@@ -45,185 +47,156 @@ class Advisor:
         alert_unvalidated: bool = False,
         first_alarm_id: int = 1,
         restore: Mapping[str, Any] | None = None,
+        follow_seizures: bool = False,
+        deployment: Deployment | None = None,
     ) -> None:
         self._selection = Montage(info, channels) if channels else None
         self._info = self._selection.info if self._selection else info
-        self._bundle = bundle
-        self._alert_unvalidated = alert_unvalidated
-        self._next_alarm_id = first_alarm_id
-        self._power = FiringPower(bundle.policy if bundle else AlarmPolicy())
-        self._last_was_shadow = False
-        self._last_mark_t = -SAME_MARK_S - 1.0
-        self._position = 0
-        self._started = restore is not None
-        self._signal_faults: dict[FaultCode, Fault] = {}
+        self._alert_unvalidated, self._follow_seizures = alert_unvalidated, follow_seizures
+        self._deployment = deployment or Deployment()
+        self._bundle, self._detector = bundle, load_detector() if self._deployment.detects else None
+        self.lacks_bundle = False
+        self.decider = Decider(bundle, self._alerts(bundle), restore)
+        state = self.decider.state
+        state.next_alarm_id = max(state.next_alarm_id, first_alarm_id)
+        self._position = round(state.t * self._info.rate_hz)
+        self._restored, self._started = restore is not None, False
+        self._faults: dict[FaultCode, Fault] = {}
         self._queued: list[Event] = []
-        self._engine_failed = False
-        self._retry_at_s = math.inf
-        if restore is not None:
-            self._restore(restore)
-        self._engine = engine if isinstance(engine, Engine) else choose_engine(engine)
-        self._pipeline = Pipeline(bundle, self._info, self._engine, self._position)
+        if state.blind:
+            self._queued.append(Fault(state.t, FaultCode.BLIND, True, detail=state.blind))
+        if not isinstance(engine, Engine):
+            engine = choose_engine(engine or engine_for(bundle))
+        self._pipeline = self._build(bundle, engine, state.seizure)
 
     @property
     def engine(self) -> str:
         """The name of the engine in use."""
-        return self._engine.name
+        return self._pipeline.engine.name
 
     @property
     def electrodes(self) -> list[ElectrodeSignal]:
         """The present signal of each channel in use."""
-        return self._pipeline.electrodes
+        return self._pipeline.watched.chain.electrodes
+
+    @property
+    def traces(self) -> Traces:
+        """The last seconds of those channels, before and after the denoiser."""
+        return self._pipeline.traces
 
     def push(self, block: Block) -> list[Event]:
         """Take the next block. Any chunking of a stream gives the same events, in the same order.
 
-        An engine that fails is a fault, not an exception: the other engine takes over, or else
-        signal quality is still watched and the engines are tried again each minute.
+        A network that fails is a fault, not an exception: the other engine takes over, or else
+        the rest goes on without it, and it is tried again each minute.
         """
         if self._selection:
             block = self._selection.apply(block)
-        if not self._started and block.start > self._position:
-            self._position = block.start  # A stream may begin anywhere.
-            self._recover(self._engine)
-        self._started = True
-        if self._now_s >= self._retry_at_s:
-            self._recover(self._engine)
-        results = self._process(block)
+        if not self._started:
+            self._begin(block.start)
+        results = self._pipeline.push(block)
         self._position = block.end
+        self.decider.state.t = block.end / self._info.rate_hz
         return self._events(results)
 
     def finish(self) -> list[Event]:
         """Return the events that the look-ahead still holds, when the stream ends."""
-        try:
-            return self._events(self._pipeline.finish())
-        except EngineError as error:
-            self._report_engine(error)
-            return self._events([])
+        return self._events(self._pipeline.finish(end_seizure=True))
 
     def swap(self, bundle: Bundle | None) -> None:
         """Use another bundle from now on. One that fails or does not fit changes nothing.
 
         Its firing power starts from nothing, but the last alarm's refractory period runs on.
         """
-        pipeline = Pipeline(bundle, self._info, self._engine, self._position)
-        self._queued = self.finish()  # The old bundle's last window may hold an alarm.
-        self._install(pipeline)
-        self._retry_at_s = math.inf
-        last_alarm_t = self._power.last_alarm_t
-        if bundle is None or self._bundle is None or bundle.id != self._bundle.id:
-            self._power = FiringPower(bundle.policy if bundle else AlarmPolicy())
-        self._power.last_alarm_t = last_alarm_t
-        self._bundle = bundle
-        self._forget_shadow_alarm()
+        old = self._pipeline
+        new = self._build(bundle, old.engine, None)
+        # The old bundle's last window may hold an alarm.
+        self._queued = self._events([*old.finish(end_seizure=False), *old.watched.end_faults()])
+        new.continue_from(self.decider.state.decided_t, old.seizure)
+        self._pipeline, self._bundle = new, bundle
+        self.decider.use(bundle, self._alerts(bundle))
+
+    def swap_detector(self, detector: DetectorModel) -> None:
+        """Use another seizure detector from now on. One that fails changes nothing."""
+        self._pipeline.swap_detector(detector)
+        self._detector = detector
 
     def snapshot(self) -> dict[str, Any]:
         """What a restart needs, as JSON values."""
-        return {
-            "version": _SNAPSHOT_VERSION,
-            "t": self._now_s,
-            "next_alarm_id": self._next_alarm_id,
-            "last_was_shadow": self._last_was_shadow,
-            "last_mark_t": self._last_mark_t,
-            "model": self._model_key(),
-            "firing_power": self._power.snapshot(),
-        }
+        return self.decider.snapshot(self._pipeline.seizure)
 
-    @property
-    def _now_s(self) -> float:
-        return self._position / self._info.rate_hz
+    def _alerts(self, bundle: Bundle | None) -> bool:
+        return bundle is not None and (
+            self._alert_unvalidated or self._deployment.trusts(bundle, self._info)
+        )
 
-    @property
-    def _shadow(self) -> bool:
-        return not (self._alert_unvalidated or (self._bundle and self._bundle.validated))
+    def _build(
+        self, bundle: Bundle | None, engine: Engine, seizure: dict[str, Any] | None
+    ) -> Pipeline:
+        strict = not (self._deployment.keep_going or (self._started and bundle is self._bundle))
+        pipeline = Pipeline(bundle, self._detector, self._info, engine, self._position, strict)
+        pipeline.continue_from(self.decider.state.decided_t, seizure)
+        return pipeline
 
-    def _model_key(self) -> list[Any]:
-        return [self._bundle.id if self._bundle else None, *asdict(self._power.policy).values()]
+    def _begin(self, start: int) -> None:
+        self._started = True
+        self.decider.resume(start / self._info.rate_hz)
+        if not self._restored and start > self._position:  # A stream may begin anywhere.
+            self._position = start
+            self._pipeline = self._build(self._bundle, self._pipeline.engine, None)
 
-    def _forget_shadow_alarm(self) -> None:
-        # Nobody heard it, so its refractory period must not silence a model that may alert.
-        if self._last_was_shadow and not self._shadow:
-            self._power.last_alarm_t = None
-
-    def _restore(self, snapshot: Mapping[str, Any]) -> None:
-        try:
-            if snapshot["version"] != _SNAPSHOT_VERSION:
-                raise ValueError(f"version {snapshot['version']}")
-            self._position = max(0, round(snapshot["t"] * self._info.rate_hz))
-            self._next_alarm_id = max(self._next_alarm_id, int(snapshot["next_alarm_id"]))
-            if snapshot["model"] == self._model_key():
-                self._power.restore(snapshot["firing_power"])
-            last_alarm_t = snapshot["firing_power"]["last_alarm_t"]
-            self._power.last_alarm_t = None if last_alarm_t is None else float(last_alarm_t)
-            self._last_mark_t = float(snapshot["last_mark_t"])
-            self._last_was_shadow = bool(snapshot["last_was_shadow"])
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"the saved state is unusable ({error}): start without it") from error
-        self._forget_shadow_alarm()
-
-    def _process(self, block: Block) -> list[ScoredWindow | Fault | Seizure]:
-        for attempt in range(len(installed_engines())):
-            try:
-                return self._pipeline.push(block)
-            except EngineError as error:
-                self._report_engine(error)
-                others = [name for name in installed_engines() if name != self._engine.name]
-                if attempt or not others:
-                    break
-                self._recover(replace(self._engine, name=others[0]))
-        self._recover(None)
-        return self._pipeline.push(block)
-
-    def _recover(self, engine: Engine | None) -> None:
-        """Start a new pipeline here. With no engine that works, it runs no network."""
-        try:
-            pipeline = Pipeline(self._bundle, self._info, engine, self._position)
-        except EngineError as error:
-            self._report_engine(error)
-            engine, pipeline = None, Pipeline(self._bundle, self._info, None, self._position)
-        self._install(pipeline)
-        self._engine = engine or self._engine
-        self._retry_at_s = math.inf if engine else self._now_s + _RETRY_ENGINE_S
-
-    def _install(self, pipeline: Pipeline) -> None:
-        # The new pipeline raises these again if they still hold; it would never end them.
-        for fault in self._signal_faults.values():
-            if fault.active:
-                self._queued.append(replace(fault, t=self._now_s, active=False))
-        self._signal_faults = {}
-        self._pipeline = pipeline
-
-    def _report_engine(self, error: EngineError) -> None:
-        if not self._engine_failed:
-            self._queued.append(Fault(self._now_s, FaultCode.ENGINE, True, detail=str(error)))
-        self._engine_failed = True
-
-    def _events(self, results: list[ScoredWindow | Fault | Seizure]) -> list[Event]:
+    def _events(self, results: list[Result]) -> list[Event]:
         events, self._queued = self._queued, []
         for result in results:
             if isinstance(result, ScoredWindow):
-                events += self._decide(result.window, result.probability)
+                events += self._decide(result)
             elif isinstance(result, Fault):
+                events.append(self._note(result))
+            elif self._follow_seizures or isinstance(result, Seizure):
                 events.append(result)
-                self._signal_faults[result.code] = result
-            # A new pipeline does not know that the old one marked the seizure under way.
-            elif result.t - self._last_mark_t >= SAME_MARK_S:
-                events.append(result)
-                self._last_mark_t = result.detected_t
+        return events + self._failures(self.decider.state.t)
+
+    def _decide(self, scored: ScoredWindow) -> list[Event]:
+        window, pipeline = scored.window, self._pipeline
+        events = self._failures(window.t)
+        if FaultCode.ENGINE in self._faults and window.usable and not pipeline.engine_trouble:
+            events.append(self._note(Fault(window.t, FaultCode.ENGINE, False)))
+        events += self.decider.decide(window, scored.probability)
+        return events + self.decider.look(window, self._hindrance(scored))
+
+    def _hindrance(self, scored: ScoredWindow) -> str | None:
+        """Why this window could bring no alarm."""
+        if self.lacks_bundle and self._bundle is None:
+            return "the model's file cannot be used"
+        usable = scored.window.usable
+        if (
+            self._bundle
+            and scored.probability is None
+            and (usable or self._pipeline.engine_trouble)
+        ):
+            return "the model does not run"
+        if not (self.decider.alerts or self._pipeline.detecting or self._detector is None):
+            return "the seizure detector does not run"
+        if not usable:
+            return "no EEG is arriving" if FaultCode.GAP in self._faults else "the signal is bad"
+        return None
+
+    def _failures(self, t: float) -> list[Event]:
+        """The changes in the networks' faults. An engine's fault ends only with a good window."""
+        pipeline, events = self._pipeline, list[Event]()
+        engine = pipeline.take_recovery() or pipeline.engine_trouble
+        if engine and FaultCode.ENGINE not in self._faults:
+            events.append(self._note(Fault(t, FaultCode.ENGINE, True, detail=engine)))
+        detector = pipeline.detector_trouble
+        if bool(detector) != (FaultCode.DETECTOR in self._faults):
+            events.append(
+                self._note(Fault(t, FaultCode.DETECTOR, bool(detector), detail=detector or ""))
+            )
         return events
 
-    def _decide(self, window: SignalWindow, probability: float | None) -> list[Event]:
-        power, policy = self._power, self._power.policy
-        events: list[Event] = []
-        if self._engine_failed and window.usable and self._retry_at_s == math.inf:
-            self._engine_failed = False
-            events.append(Fault(window.t, FaultCode.ENGINE, False))
-        if window.spoilt_since_s is not None:
-            power.retract(window.spoilt_since_s)
-        fired = power.update(window.t, None if probability is None else probability >= 0.5)
-        events.append(Window(window.t, window.usable, probability, power.value, power.risk))
-        if fired:
-            self._last_was_shadow = shadow = self._shadow
-            events.append(Alarm(window.t, self._next_alarm_id, shadow, policy.sph_s, policy.sop_s))
-            self._next_alarm_id += 1
-        return events
+    def _note(self, fault: Fault) -> Fault:
+        if fault.active:
+            self._faults[fault.code] = fault
+        else:
+            self._faults.pop(fault.code, None)
+        return fault

@@ -28,7 +28,7 @@ from device_runtime.stream import (
 _IMPOSSIBLE_UV = 1e7  # Ten volts: a corrupt number, whatever the amplifier.
 
 
-@dataclass
+@dataclass(slots=True)
 class ChainOutput:
     """What one push completed.
 
@@ -38,12 +38,14 @@ class ChainOutput:
         faults: In order. Each is held until every whole second up to its time is settled,
             so that faults and windows interleave in the same way for any chunking.
         settled: No cleaned sample before this index is still to come.
+        filtered: The same signal before the denoiser, and so up to a second sooner.
     """
 
     cleaned: list[Block] = field(default_factory=list)
     bad_seconds: list[BadSecond] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     settled: int = 0
+    filtered: list[Block] = field(default_factory=list)
 
 
 class Chain:
@@ -68,12 +70,8 @@ class Chain:
         self.info = info
         count = len(info.channels)
         self._resampler = Resampler(count, info.rate_hz)
-        self._stages: list[Resampler | IirFilter | Denoiser] = [
-            self._resampler,
-            IirFilter(count, info.mains_hz),
-        ]
-        if denoiser is not None:
-            self._stages.append(Denoiser(denoiser, info.channels, engine or choose_engine()))
+        self._filter = IirFilter(count, info.mains_hz)
+        self._denoiser = denoiser and Denoiser(denoiser, info.channels, engine or choose_engine())
         self._quality = QualityMonitor(info, RATE_HZ / self._resampler.ratio)
         self._held: list[Fault] = []
         self._in_gap = False
@@ -107,9 +105,7 @@ class Chain:
             samples, missing = self._hold_missing(samples)
             output.bad_seconds, faults = self._quality.push(samples, missing)
             self._held += faults
-            for stage in self._stages:
-                samples = stage.push(samples)
-            self._emit(samples, output)
+            self._denoise(self._filter.push(self._resampler.push(samples)), output)
         return self._release(output, before_s=self._next // RATE_HZ + 1)
 
     def finish(self) -> ChainOutput:
@@ -119,8 +115,10 @@ class Chain:
         return self._release(output, before_s=math.inf)
 
     def _accept(self, block: Block) -> Samples:
-        with np.errstate(over="ignore"):
-            samples = np.asarray(block.samples_uv, np.float32)
+        samples = np.asarray(block.samples_uv)
+        if samples.dtype != np.float32:
+            with np.errstate(over="ignore"):
+                samples = samples.astype(np.float32)
         if samples.ndim != 2 or len(samples) != len(self.info.channels):
             raise InputError(
                 f"a block must have shape ({len(self.info.channels)}, samples), not {samples.shape}"
@@ -135,16 +133,17 @@ class Chain:
     def _restart(self, position: int, earliest: int) -> None:
         self._position = position
         # A gap shorter than one output sample must still show as a gap.
-        self._next = max(earliest, round(position * self._resampler.ratio))
+        self._next = self._next_filtered = max(earliest, round(position * self._resampler.ratio))
         self._quality.restart(position)
 
     def _gap_fault(self, position: int, *, active: bool) -> Fault:
         return Fault(position / self.info.rate_hz, FaultCode.GAP, active)
 
-    def _hold_missing(self, samples: Samples) -> tuple[Samples, NDArray[np.bool_]]:
+    def _hold_missing(self, samples: Samples) -> tuple[Samples, NDArray[np.bool_] | None]:
         """Put the last good value in place of each NaN, which would stay in a filter for ever."""
-        missing = ~(np.abs(samples) < _IMPOSSIBLE_UV)
-        if missing.any():
+        missing = None
+        if not np.abs(samples).max() < _IMPOSSIBLE_UV:
+            missing = ~(np.abs(samples) < _IMPOSSIBLE_UV)
             index = np.where(missing, 0, np.arange(1, samples.shape[1] + 1))
             joined = np.concatenate((self._last_good, samples), axis=1)
             samples = np.take_along_axis(joined, np.maximum.accumulate(index, axis=1), axis=1)
@@ -152,10 +151,16 @@ class Chain:
         return samples, missing
 
     def _flush(self, output: ChainOutput) -> None:
-        tail = self._last_good[:, :0]
-        for stage in self._stages:
-            tail = np.concatenate((stage.push(tail), stage.finish()), axis=1)
-        self._emit(tail, output)
+        self._denoise(self._filter.push(self._resampler.finish()), output)
+        self._denoise(self._filter.finish(), output)
+        if self._denoiser:
+            self._emit(self._denoiser.finish(), output)
+
+    def _denoise(self, filtered: Samples, output: ChainOutput) -> None:
+        if filtered.shape[1]:
+            output.filtered.append(Block(self._next_filtered, filtered))
+            self._next_filtered += filtered.shape[1]
+            self._emit(self._denoiser.push(filtered) if self._denoiser else filtered, output)
 
     def _emit(self, samples: Samples, output: ChainOutput) -> None:
         if samples.shape[1]:
@@ -164,8 +169,9 @@ class Chain:
 
     def _release(self, output: ChainOutput, before_s: float) -> ChainOutput:
         output.settled = self._next
-        output.faults = [fault for fault in self._held if fault.t < before_s]
-        del self._held[: len(output.faults)]
+        if self._held:
+            output.faults = [fault for fault in self._held if fault.t < before_s]
+            del self._held[: len(output.faults)]
         return output
 
 

@@ -12,7 +12,7 @@ from device_runtime.dsp.electrodes import (
     is_unlabelled,
 )
 from device_runtime.errors import InputError
-from device_runtime.stream import Block, Samples, StreamInfo
+from device_runtime.stream import MAX_CHANNELS, Block, Samples, StreamInfo
 
 UNUSED_INPUT = "-"
 """Stands for an input with no electrode, when the inputs of an unlabelled source are named."""
@@ -27,16 +27,23 @@ class Montage:
     Args:
         name_inputs: ``wanted`` is the user's ``--channels``, so for a source without labels it
             names the inputs in order. Never for a model's channels: that would be a guess.
+        rows: With ``wanted`` None, keeps only these.
     """
 
     def __init__(
-        self, info: StreamInfo, wanted: Sequence[str] | None, *, name_inputs: bool = False
+        self,
+        info: StreamInfo,
+        wanted: Sequence[str] | None,
+        *,
+        name_inputs: bool = False,
+        rows: Sequence[int] | None = None,
     ) -> None:
         self._count = len(info.channels)
         self._rails = info.rails_uv
         if wanted is None:
-            plan: dict[str, _Terms] = {n: ((row, 1),) for row, n in enumerate(info.channels)}
-            if len(plan) != self._count:
+            rows = rows or range(self._count)
+            plan: dict[str, _Terms] = {info.channels[row]: ((row, 1),) for row in rows}
+            if len(plan) != len(rows):
                 raise InputError(f"the source repeats a channel name: {', '.join(info.channels)}")
         else:
             plan = _plan(info.channels, wanted, name_inputs)
@@ -84,6 +91,14 @@ class Montage:
             return values
         margin = 1e-4 * (high - low)
         return np.where((values > low + margin) & (values < high - margin), values, np.nan)
+
+
+def widest_montage(info: StreamInfo, needed: Montage) -> Montage:
+    """As many of the source's channels as a chain takes, those behind ``needed`` before others."""
+    first: dict[str, int] = {}
+    for row in (*(row for rows in needed.inputs for row in rows), *range(len(info.channels))):
+        first.setdefault(info.channels[row], row)
+    return Montage(info, None, rows=sorted(list(first.values())[:MAX_CHANNELS]))
 
 
 def can_derive(channels: Sequence[str], wanted: Sequence[str]) -> list[bool]:

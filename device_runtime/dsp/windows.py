@@ -75,6 +75,14 @@ class WindowCutter:
         """The windows that ``output`` completes."""
         self._bad_seconds += output.bad_seconds
         windows: list[SignalWindow] = []
+        # Most live blocks only add to a window.
+        if output.settled < self._end and len(output.cleaned) == 1:
+            block = output.cleaned[0]
+            if self._end - self._length <= block.start <= block.end < self._end:
+                self._parts.append(block.samples_uv)
+                self._filled += block.samples_uv.shape[1]
+                self._last_data = block.end
+                return windows
         for block in output.cleaned:
             windows += self._skip_to(block.start)
             windows += self._fill(block)

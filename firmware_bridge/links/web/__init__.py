@@ -1,0 +1,1 @@
+"""Links that call a service on the web. Only these load TLS."""

@@ -1,4 +1,4 @@
-"""One HTTP request, bounded in size and time. No error here quotes more of an address than its host.
+"""One HTTP request, bounded in size and time. Its errors quote only the address's host.
 
 It follows no redirect and uses no proxy, so a secret goes only to the host that it was meant for.
 """

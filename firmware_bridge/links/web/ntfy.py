@@ -111,7 +111,7 @@ class NtfyLink(PushLink):
                     self.hub.obey(Acknowledge(entry.key), self.spec.name)
 
     def _answer(self, entry: Announcement) -> str:
-        """It takes both the stored salt and the secret address, so the journal alone forges none."""
+        """Made of the stored salt and the secret address, so that the journal holds no answer."""
         key = f"{self.secrets.url} {self.secrets.token}".encode()
         return hmac.digest(key, f"{entry.key} {entry.salt}".encode(), "sha256")[:16].hex()
 

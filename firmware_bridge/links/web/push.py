@@ -104,9 +104,10 @@ class PushLink(ServiceLink):
                 else:
                     told.excused.discard(entry.key)
                     calling.append(notice)
-            elif entry.key not in told.sent_s and entry.key not in told.excused:
-                if entry.expired(now_s) and outbox.sounds(entry) and entry.kind != "test":
-                    missed.append(outbox.notice(entry, now_s))
+            elif entry.key in told.sent_s or entry.key in told.excused or entry.kind == "test":
+                continue
+            elif entry.expired(now_s) and outbox.sounds(entry):
+                missed.append(outbox.notice(entry, now_s))
         return calling, missed
 
     def _news(self, missed: list[Notice]) -> Iterator[Job]:

@@ -133,7 +133,7 @@ class ServiceLink(Link):
 
 
 def check_status(reply: Reply, remedy: str) -> None:
-    """Raise unless the service took the request. Its own words may echo a secret, so they stay out."""
+    """Raise unless the service took the request. Its words may echo a secret, so they stay out."""
     status = reply.status
     if status in (408, 429) or status >= 500:
         problem = f"the service is busy or failing (HTTP {status}): wait for it"

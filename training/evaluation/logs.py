@@ -25,7 +25,7 @@ from training.evaluation.time_table import Row, read_table
 _log = logging.getLogger(__name__)
 _MAX_TIME_S = 1e10
 _MANY_ROWS = 50
-_EVENT_TYPES = {"alarm", "window", "fault", "seizure", "start", "stop"}
+_EVENT_TYPES = {"alarm", "window", "fault", "seizure", "start", "stop", "summary", "bundle"}
 _SERIAL_DAYS = (36_526, 54_789)  # The years 2000 to 2049, as a spreadsheet counts.
 _SPACE = re.compile(r"\s*")
 
@@ -38,12 +38,16 @@ class AlarmLog:
         window_t: The end of each window, in order. Empty for a plain list of alarms.
         probability: NaN where the window had none.
         horizons_s: The different (SPH, SOP) that the alarms claim.
+        marks_s: The onsets that the device's detector marked.
+        trained_until_s: Where the bundle's training time ends, if the log says.
     """
 
     alarms_s: Times
     window_t: Times
     probability: Times
     horizons_s: frozenset[tuple[float, float]]
+    marks_s: Times
+    trained_until_s: float | None
 
 
 def read_alarms(path: Path, start: datetime | None = None, encoding: str | None = None) -> AlarmLog:
@@ -66,6 +70,8 @@ def read_alarms(path: Path, start: datetime | None = None, encoding: str | None 
         frozenset(
             (row["sph_s"], row["sop_s"]) for row in alarms if {"sph_s", "sop_s"} <= row.keys()
         ),
+        np.array([row["t"] for row in rows if row["type"] == "seizure"], np.float64),
+        max((r["trained_until_s"] for r in rows if r.get("trained_until_s")), default=None),
     )
 
 
@@ -135,6 +141,8 @@ def _read_json(text: str, kind: str) -> Iterator[tuple[int, Row]]:
             ) from error
         for item in value if isinstance(value, list) else [value]:
             row = item if isinstance(item, dict) else {"t": item}
+            if isinstance(row.get("trained_until_s"), float):
+                row.setdefault("t", 0.0)
             if "t" in row or row.get("type") in (None, kind, "window"):
                 yield line, row | {"type": str(row.get("type") or kind).strip().lower()}
         line += text.count("\n", space.end(), position)

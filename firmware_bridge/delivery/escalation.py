@@ -19,8 +19,8 @@ class Escalation:
     def entries(self) -> list[Announcement]:
         """All that have come this link's way, answered and expired ones too."""
         with self._hub.lock:
-            now_s = self._hub.clock()
-            return [entry for entry in self._hub.released() if not self.holds(entry, now_s)]
+            now_s, entries = self._hub.clock(), self._hub.released()
+            return [e for e in entries if not self.holds(e, now_s)] if self.delay_s else entries
 
     def calling(self) -> list[Notice]:
         """The notices that should be sounding."""

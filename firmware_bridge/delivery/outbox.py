@@ -26,7 +26,6 @@ Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
 Memo = TypeVar("Memo", bound=Struct)
 
 _SOUNDS: dict[object, str] = {False: "off", "sustained": "sustained", True: "all"}
-_UNSTORED = ("at_s", "released", "restored")
 
 
 def new_key() -> int:
@@ -79,6 +78,12 @@ class Announcement(Struct):
 
     def stands(self, now_s: float) -> bool:
         return not (self.acknowledged or self.expired(now_s))
+
+    def saved(self, now_s: float) -> dict[str, Any]:
+        values = msgspec.structs.asdict(self)
+        del values["at_s"], values["released"], values["restored"]
+        values["age_s"] = round(self.age(now_s), 3)
+        return values
 
 
 class _Snapshot(Struct):
@@ -221,11 +226,7 @@ class Outbox:
 
     def snapshot(self, now_s: float) -> dict[str, Any]:
         """As JSON values, with every time relative to now."""
-        notices = [
-            {name: getattr(e, name) for name in e.__struct_fields__ if name not in _UNSTORED}
-            | {"age_s": round(e.age(now_s), 3)}
-            for e in self.entries.values()
-        ]
+        notices = [entry.saved(now_s) for entry in self.entries.values()]
         return {
             "format_version": FORMAT_VERSION,
             "notices": notices,

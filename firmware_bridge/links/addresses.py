@@ -4,10 +4,8 @@ import ipaddress
 import re
 from urllib.parse import urlsplit
 
-_LOCAL_NETWORKS = (
-    *("127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16"),
-    *("::1/128", "fc00::/7", "fe80::/10"),
-)
+_LOCAL = "127.0.0.0/8 10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 ::1/128 fc00::/7 fe80::/10"
+_LOCAL_NETWORKS = [ipaddress.ip_network(network) for network in _LOCAL.split()]
 _LOCAL_NAME = r"[a-z][a-z0-9-]*|.+\.(local|localhost|lan|internal|home\.arpa)"
 NOT_LOCAL = "plain HTTP is allowed only on the local network: use https://"
 ANSWER_SUFFIX = "-ack"
@@ -17,7 +15,7 @@ _MAX_TOPIC = 64 - len(ANSWER_SUFFIX)
 def is_local(address: str) -> bool:
     """Whether an IP address is this machine's or a home network's."""
     parsed = ipaddress.ip_address(address.partition("%")[0])
-    return any(parsed in ipaddress.ip_network(network) for network in _LOCAL_NETWORKS)
+    return any(parsed in network for network in _LOCAL_NETWORKS)
 
 
 def url_remedy(kind: str, url: str) -> str | None:

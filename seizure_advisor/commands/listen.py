@@ -10,6 +10,7 @@ from typing import Any
 
 from device_runtime.errors import InputError
 from firmware_bridge.links.spec import parse_link
+from firmware_bridge.wire.protocol import STAGES
 from firmware_bridge.wire.receiver import Receiver, ShowError
 from seizure_advisor.display.wording import elapsed, fault_name, span
 
@@ -18,7 +19,15 @@ _CONFIRMATION_S = 20
 _OWN_FAULTS = {
     "heartbeat": "the device is silent",
     "stalled": "the device's loop has stopped",
-    "unusable": "the EEG keeps breaking up",
+    "unusable": "the EEG cannot be used",
+    "blind": "the device is blind, so no alarm can fire",
+}
+_NAMES = {
+    "test": "test alarm",
+    "help": "call for help",
+    "seizure": "possible seizure",
+    "sustained": "possible seizure, still going",
+    "prolonged": "seizure for over five minutes",
 }
 
 log = logging.getLogger(__name__)
@@ -44,6 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     spec = parse_link(args.link)
     _check(args, spec.kind)
+    if spec.delay_s:
+        raise InputError("a delay belongs to the device's end of a link: leave it out here")
     wanted = args.count or math.inf
     alarms, deadline_s = 0, time.monotonic() + args.timeout
 
@@ -103,7 +114,7 @@ def _describe(line: dict[str, Any]) -> str:
         if line["model"] != "validated":
             words += " (no validated model)"
         if line["firing_power"] is not None:
-            words += f", firing power {line['firing_power']:.0%}"
+            words += f", warning signs {line['firing_power']:.0%}"
         if line["mute_s"]:
             words += f", muted for {span(line['mute_s'])}"
         if line["battery_percent"] is not None:
@@ -114,14 +125,13 @@ def _describe(line: dict[str, Any]) -> str:
 
 
 def _describe_notice(line: dict[str, Any]) -> str:
-    names = {"alarm": f"alarm {line['id']}", "test": "test alarm", "seizure": "possible seizure"}
-    name, age_s = names[line["kind"]], line["age_s"]
+    name, age_s = _NAMES.get(line["kind"], f"alarm {line['id']}"), line["age_s"]
     if line["type"] == "history":
         fate = "expired unanswered" if line["expired"] else "acknowledged"
         return f"history: {name}, {span(age_s)} ago, {fate}"
-    if line["kind"] == "seizure":
-        return f"{name}, {span(age_s)} ago"
-    if line["kind"] == "test":
+    if line["kind"] in STAGES:
+        return f"{name if line['silent'] else name.upper()}, from {span(age_s)} ago"
+    if line["kind"] != "alarm":
         return name.upper()
     earliest, latest = max(line["sph_s"] - age_s, 0), max(line["sph_s"] + line["sop_s"] - age_s, 0)
     muted = " (muted)" if line["silent"] else ""

@@ -47,6 +47,7 @@ class Phone:
         self.context.set_default_timeout(120_000)
         self.page = self.context.new_page()
         self.rig, self.heard, self.errors = Rig(), [], []
+        self.unsaid = ()  # Messages that an older device would not send.
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.page.on("dialog", lambda dialog: dialog.accept())
         self.page.clock.install(time=EVENING)
@@ -67,6 +68,7 @@ class Phone:
             due = [
                 [uuid_for(message), list(protocol.encode(message))]
                 for message in iter(self.rig.feed.next, None)
+                if not isinstance(message, self.unsaid)
             ]
             carry = "due => (due.forEach((m) => air.deliver(...m)), air.written.splice(0))"
             if seconds:
@@ -75,6 +77,10 @@ class Phone:
             for uuid, data in self.page.evaluate(carry, due):
                 assert uuid == protocol.COMMAND_UUID
                 assert self.rig.feed.receive(bytes(data))
+
+    def set_clock(self, later_s):
+        """As in sleep: `Date.now()` moves, and `performance.now()` and the timers do not."""
+        self.page.clock.set_system_time(self.page.evaluate("Date.now()") / 1000 + later_s)
 
     def wait(self, seconds):
         for _ in range(math.ceil(seconds / 10)):
@@ -116,6 +122,7 @@ def take_picture(path):
     """A quiet hour in light colours beside an alarm in dark ones. The values are made up."""
     with chromium() as (browser, url):
         phone, shots = Phone(browser, url, device_scale_factor=1.5), []
+        phone.rig = Rig(sound_on_seizures="sustained")
         phone.connect()
         phone.rig.hub.outbox.add("test", 1, 0, phone.rig.clock(), 0, 60)
         phone.step()

@@ -1,11 +1,12 @@
 // Joins the radio, the state, the screen and the sound.
 import { Attention } from "./attention.js";
+import { steadyClock } from "./clock.js";
 import { Radio } from "./radio.js";
 import { render } from "./view.js";
 import { Watch } from "./watch.js";
 
 const STORAGE_KEY = "seizure-advisor";
-const now = () => performance.now() / 1000;
+const now = steadyClock();
 
 const attention = new Attention(now);
 const watch = new Watch({ now, wallNow: () => Date.now() / 1000, send: (bytes) => radio.send(bytes) });
@@ -51,6 +52,7 @@ const actions = {
   mute: () => (watch.mutedS ? watch.mute(0) : muteChoices.showModal()),
   "mute-for": (button) => watch.mute(Number(button.value)),
   report: () => watch.report(),
+  help: () => watch.callForHelp(),
   hush: () => watch.hush(),
   "try-sound": () => attention.demonstrate(),
 };
@@ -69,5 +71,6 @@ try {
   console.warn(error);
 }
 navigator.serviceWorker?.register("service-worker.js").catch(console.warn);
+document.addEventListener("visibilitychange", update);
 setInterval(update, 250);
 update();

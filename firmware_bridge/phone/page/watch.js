@@ -1,27 +1,32 @@
 // All that the page knows and decides. It touches no screen, radio or clock of its own.
-import { VERSION, decode, encode } from "./protocol.js";
+import { STAGES, VERSION, decode, encode } from "./protocol.js";
 
 export const SILENCE_S = 15;
 export const TREND_S = 3600;
 const TREND_STEP_S = 10;
 const FIRST_CONTACT_S = 60;
-const BLIND_S = 60;
+const OLDER_DEVICE_FAULT_S = 60;
 const HUSH_S = 300;
 const RESEND_S = 3;
 const MUTE_PATIENCE_S = 15;
+const HELP_PATIENCE_S = 300;
 const CHORES_S = 10;
 const REMEMBERED = 300;
 const FORMAT_VERSION = 1;
-const BLINDING = ["stalled", "gap", "nan", "flat", "railed", "engine", "unusable"];
+const URGENCY = ["help", "prolonged", "sustained", "alarm", "test", "seizure"];
 
 const newKey = () => crypto.getRandomValues(new Uint32Array(1))[0] || 1;
 
 export class Watch {
   /** The latest heartbeat. */
   status = null;
+  /** Which seizures sound, and whether the headset is off. An older device never says. */
+  settings = null;
+  /** This phone's last call for help, as `{ key, until, received }`. */
+  help = null;
   /** Notices and reports by key. `at` is the time of the event. */
   events = new Map();
-  /** Firing power, as `{ at, percent }`. */
+  /** The share of EEG with warning signs, as `{ at, percent }`. */
   trend = [];
   /** Whether the user has asked for a device to be watched. */
   active = false;
@@ -33,12 +38,12 @@ export class Watch {
   #expectedBy = Infinity;
   #mutedUntil = -Infinity;
   #hushedUntil = -Infinity;
-  #blindSince = Infinity;
+  #blindFrom = Infinity;
   #mute = null;
   #resendAt = -Infinity;
   #choresAt = -Infinity;
 
-  /** `now` is monotonic and `wallNow` is Unix time, in seconds. `send` takes bytes, or drops them. */
+  /** `now` is monotonic and counts sleep, and `wallNow` is Unix time, in seconds. `send` takes bytes, or drops them. */
   constructor({ now, wallNow, send }) {
     this.#now = now;
     this.#wallNow = wallNow;
@@ -52,8 +57,8 @@ export class Watch {
 
   stop() {
     this.active = false;
-    this.status = null;
-    this.#expectedBy = this.#blindSince = Infinity;
+    this.status = this.settings = null;
+    this.#expectedBy = this.#blindFrom = Infinity;
   }
 
   /** The radio has subscribed. */
@@ -68,6 +73,7 @@ export class Watch {
     if (bytes.length) this.wrongVersion = bytes[0] >> 4 !== VERSION;
     if (message?.type === "notice") this.#notice(message);
     else if (message?.type === "status") this.#heartbeat(message);
+    else if (message?.type === "settings") this.settings = message;
     else if (message?.type === "receipt") this.#receipt(message.key);
   }
 
@@ -77,6 +83,7 @@ export class Watch {
     if (this.#mute && now > this.#mute.until) this.#mute = null;
     if (!this.live || now < this.#resendAt) return;
     this.#resendAt = now + RESEND_S;
+    if (this.helpState === "sending") this.#send({ type: "help", key: this.help.key });
     if (this.#mute) this.#send({ type: "mute", ...this.#mute });
     for (const { kind, key, at, received } of this.events.values()) {
       if (kind === "report" && !received) this.#send({ type: "report", key, age_s: now - at });
@@ -103,6 +110,12 @@ export class Watch {
     this.#resendAt = -Infinity;
   }
 
+  callForHelp() {
+    const key = this.helpState === "sending" ? this.help.key : newKey();
+    this.help = { key, until: this.#now() + HELP_PATIENCE_S, received: false };
+    this.#resendAt = -Infinity;
+  }
+
   /** Silence a lost or blind device for a while. It never silences an alarm. */
   hush() {
     this.#hushedUntil = this.#now() + HUSH_S;
@@ -117,7 +130,13 @@ export class Watch {
   }
 
   get blind() {
-    return this.live && this.#now() - this.#blindSince >= BLIND_S;
+    return this.live && this.#now() >= this.#blindFrom;
+  }
+
+  /** "sending", "failed", or null once the device has it. */
+  get helpState() {
+    if (!this.help || this.help.received) return null;
+    return this.#now() < this.help.until ? "sending" : "failed";
   }
 
   get mutedS() {
@@ -133,9 +152,9 @@ export class Watch {
     return [...this.events.values()].sort((a, b) => b.at - a.at);
   }
 
-  /** Notices that call for someone, alarms first. Only an answer or their own time ends them. */
+  /** Notices that call for someone, the most urgent first. Only an answer or their own time ends them. */
   get standing() {
-    const rank = (event) => ["alarm", "test", "seizure"].indexOf(event.kind);
+    const rank = (event) => URGENCY.indexOf(event.kind) + (this.isQuiet(event) ? URGENCY.length : 0);
     return this.history.filter((e) => this.#inPeriod(e) && !e.acknowledged).sort((a, b) => rank(a) - rank(b));
   }
 
@@ -146,11 +165,16 @@ export class Watch {
 
   /** What should sound: "alarm", "lost", "blind" or null. */
   get sound() {
-    const loud = this.standing.some((event) => event.kind !== "seizure" || !event.silent);
-    if (loud && !this.mutedS) return "alarm";
+    const passesMute = (event) => event.kind === "help" || event.kind === "prolonged";
+    if (this.standing.some((e) => !this.isQuiet(e) && (passesMute(e) || !this.mutedS))) return "alarm";
     if (this.#now() < this.#hushedUntil) return null;
     if (this.lost) return "lost";
     return this.blind && !this.mutedS ? "blind" : null;
+  }
+
+  /** Whether it is a mark that is only to be shown. */
+  isQuiet(event) {
+    return STAGES.includes(event.kind) && event.silent;
   }
 
   ageS(event) {
@@ -187,16 +211,18 @@ export class Watch {
     if (!notice.acknowledged && (answered || notice.expired)) {
       this.#send({ type: "acknowledge", key: notice.key });
     }
-    if (notice.silent && notice.kind !== "seizure" && !this.live) {
+    if (notice.silent && !STAGES.includes(notice.kind) && !this.live) {
       this.#mutedUntil = Math.max(this.#mutedUntil, this.#now() + RESEND_S);
     }
   }
 
   #heartbeat(status) {
     const now = this.#now();
-    const blinded = status.faults.some((fault) => BLINDING.includes(fault));
-    if (!blinded) this.#hushedUntil = -Infinity;
-    this.#blindSince = blinded ? Math.min(this.#blindSince, now) : Infinity;
+    // The device decides. An older one cannot, so any fault that leaves it with no opinion counts.
+    const suspect = !this.settings && status.faults.length > 0 && status.risk === "unknown";
+    if (status.faults.includes("blind")) this.#blindFrom = now;
+    else if (suspect) this.#blindFrom = Math.min(this.#blindFrom, now + OLDER_DEVICE_FAULT_S);
+    else [this.#blindFrom, this.#hushedUntil] = [Infinity, -Infinity];
     this.status = status;
     this.#expectedBy = now + SILENCE_S;
     this.#mutedUntil = now + status.mute_s;
@@ -208,6 +234,7 @@ export class Watch {
 
   #receipt(key) {
     if (this.#mute?.key === key) this.#mute = null;
+    if (this.help?.key === key) this.help.received = true;
     if (this.events.has(key)) this.events.get(key).received = true;
   }
 

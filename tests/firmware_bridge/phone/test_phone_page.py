@@ -5,15 +5,18 @@ import urllib.request
 
 import pytest
 
-from device_runtime.events import Fault, FaultCode, Risk, Seizure, Window
+from device_runtime.events import Fault, FaultCode, Prolonged, Risk, Seizure, Sustained, Window
 from firmware_bridge import Acknowledged, Muted, PhoneTime, Reported
 from firmware_bridge.wire import protocol
 from seizure_advisor.cli import main
 from tests.support import vectors
 from tests.support.cable import wait_for
+from tests.support.household import blind
 from tests.support.hub_rig import Rig, alarm
 from tests.support.needs import need
 from tests.support.phone_rig import CHROMIUM, EVENING, Phone, chromium
+
+pytestmark = pytest.mark.slow
 
 QUIET = (frozenset(), frozenset())
 
@@ -64,7 +67,7 @@ def test_an_alarm_sounds_through_faults_until_it_is_acknowledged(phone):
     assert phone.signals() == QUIET
 
     phone.step(phone.risk(Risk.HIGH, 0.5), alarm(), seconds=10)
-    assert (phone.text("risk"), phone.text("countdown")) == ("High", "10:00")
+    assert (phone.text("risk"), phone.text("countdown")) == ("High", "10 min 0 s")
     assert phone.page.get_attribute("#trend-line", "d").endswith(",50h0")
     assert all(sounding := phone.signals())
     phone.step(Fault(0, FaultCode.RAILED, active=True), phone.risk(Risk.UNKNOWN))
@@ -74,18 +77,17 @@ def test_an_alarm_sounds_through_faults_until_it_is_acknowledged(phone):
     phone.page.tap("#acknowledge")
     assert [(item.id, item.late) for item in heard(phone, Acknowledged)] == [(1, False)]
     assert phone.signals() == QUIET
-    assert phone.text("countdown").startswith("9:")
+    assert phone.text("countdown").startswith("9 min")
     assert phone.text("history").split("\n")[:2] == ["Alarm", "acknowledged"]
     assert phone.page.locator("#history li").count() == 1
     assert phone.page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 def test_alarm_lost_device_blind_device_and_lost_sound_all_differ(phone):
-    phone.step(Fault(0, FaultCode.GAP, active=True))
-    phone.wait(61)
+    phone.step(blind())
     assert phone.text("risk") == "No good signal"
-    blind = phone.signals(16)
-    phone.step(Fault(0, FaultCode.GAP, active=False), phone.risk(Risk.LOW))
+    blinded = phone.signals(16)
+    phone.step(blind(False), phone.risk(Risk.LOW))
 
     phone.page.evaluate("air.leave()")
     phone.wait(16)
@@ -100,15 +102,15 @@ def test_alarm_lost_device_blind_device_and_lost_sound_all_differ(phone):
     phone.wait(60)
     phone.page.evaluate("air.inRange = true")
     phone.until(lambda: phone.shows("acknowledge"))
-    assert phone.text("countdown").startswith(("9:00", "8:5"))
+    assert phone.text("countdown").startswith(("9 min 0 s", "8 min 5"))
     alarming = phone.signals()
     phone.page.tap("#acknowledge")
 
     phone.page.evaluate("air.audio.close()")
     soundless = phone.signals()
     assert phone.shows("soundless")
-    assert len({tones for tones, _ in (blind, lost, alarming) if tones}) == 3
-    assert len({touch for _, touch in (blind, lost, alarming, soundless) if touch}) == 4
+    assert len({tones for tones, _ in (blinded, lost, alarming) if tones}) == 3
+    assert len({touch for _, touch in (blinded, lost, alarming, soundless) if touch}) == 4
     phone.page.tap("#soundless")
     phone.until(lambda: not phone.shows("soundless"))
 
@@ -117,8 +119,72 @@ def test_eeg_that_keeps_breaking_up_sounds_although_no_other_fault_lasts(phone):
     for t in range(10, 210, 10):
         phone.step(Window(t, False, None, 0, Risk.UNKNOWN), seconds=10)
     assert phone.text("risk") == "No good signal"
-    assert "keeps breaking up" in phone.text("problems")
     assert all(phone.signals(16))
+
+
+def test_the_page_leaves_blindness_to_the_device_unless_that_is_too_old_to_say(phone):
+    phone.rig.hub.vitals.backstop = None
+    phone.step(Fault(0, FaultCode.FLAT, active=True))
+    phone.wait(70)
+    assert (phone.text("risk"), phone.signals()) == ("Unknown", QUIET)
+    phone.page.tap("#disconnect")
+    phone.unsaid = protocol.Settings
+    phone.connect()
+    phone.wait(70)
+    assert phone.text("risk") == "No good signal"
+
+
+def test_time_passes_while_the_phone_sleeps_but_not_when_its_clock_is_set_back(phone):
+    phone.step(phone.risk(Risk.LOW), seconds=2)
+    phone.page.evaluate("air.leave()")
+    phone.page.tap("#report")
+    pressed_t = phone.rig.clock() - 1000
+    assert phone.text("risk") == "Low"
+    phone.set_clock(3 * 3600)
+    phone.rig.clock.now_s += 3 * 3600
+    phone.step()
+    assert phone.text("risk") == "Not watching"
+    phone.set_clock(-3600)
+    phone.page.evaluate("air.inRange = true")
+    assert heard(phone, Reported)[0].t == pytest.approx(pressed_t, abs=2)
+
+
+def test_with_no_model_it_says_recording_and_what_will_and_will_not_sound(phone):
+    def sounds():
+        return dict(zip(*[iter(phone.text("sound-list").split("\n"))] * 2, strict=True))
+
+    assert sounds()["Seizure, however long"] == "silent"
+    phone.rig = Rig("none", "sustained", clock=phone.rig.clock)
+    phone.step(Fault(0, FaultCode.BUNDLE, active=True), Seizure(10, 20))
+    assert phone.text("risk") == "Recording"
+    assert "None is running" in phone.text("problems")
+    assert "firing" not in phone.page.content().lower()
+    assert (sounds()["Seizure that lasts"], sounds()["Warning before a seizure"]) == (
+        "sounds",
+        "silent",
+    )
+    assert phone.signals() == QUIET
+    phone.step(Sustained(10, 40))
+    assert all(phone.signals())
+    phone.page.tap("#acknowledge")
+    phone.rig.hub.mute(900, "another phone")
+    assert (phone.signals(), phone.shows("alarm")) == (QUIET, False)
+    assert sounds()["Seizure that lasts"] == "muted"
+    phone.step(Prolonged(10, 310))
+    assert "over 5 minutes" in phone.text("alarm-title")
+    assert all(phone.signals())
+
+
+def test_a_call_for_help_says_until_it_has_arrived_and_then_sounds_through_a_mute(phone):
+    phone.rig.hub.mute(900, "another phone")
+    phone.page.evaluate("air.leave()")
+    phone.page.tap("#help")
+    assert "NOT reached" in phone.text("help-unsent")
+    phone.page.evaluate("air.inRange = true")
+    phone.until(lambda: not phone.shows("help-unsent"))
+    assert [notice.kind for notice in phone.rig.hub.standing()] == ["help"]
+    assert phone.text("acknowledge") == "Cancel the call for everyone"
+    assert all(phone.signals())
 
 
 def test_a_mute_ends_even_if_the_link_has_gone(phone):
@@ -145,7 +211,7 @@ def test_answers_given_out_of_range_survive_a_reload_and_arrive_once(phone):
     assert "waiting to send" in phone.text("history")
     phone.page.reload()
     phone.connect()
-    phone.until(lambda: "in the diary" in phone.text("history"))
+    phone.until(lambda: "still to be confirmed" in phone.text("history"))
     assert phone.signals() == QUIET
     (report,), (_,) = heard(phone, Reported), heard(phone, Acknowledged)
     assert report.t == pytest.approx(pressed_t, abs=2)

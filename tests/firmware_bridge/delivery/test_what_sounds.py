@@ -1,4 +1,4 @@
-"""Stages of a seizure, calls for help, delays and blindness, also as the first receivers read them."""
+"""Seizure stages, calls for help, delays and blindness, also as the first receivers read them."""
 
 import pytest
 

@@ -80,6 +80,11 @@ class Advisor:
         return self._pipeline.watched.chain.electrodes
 
     @property
+    def detecting(self) -> bool:
+        """Whether the seizure detector is running."""
+        return self._pipeline.detecting
+
+    @property
     def traces(self) -> Traces:
         """The last seconds of those channels, before and after the denoiser."""
         return self._pipeline.traces

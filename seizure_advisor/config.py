@@ -1,5 +1,6 @@
 """The device's settings, from one TOML file and from flags: docs/reference/configuration.md."""
 
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import Any, Literal
 
 from device_runtime.errors import InputError
 from device_runtime.inference.engines import ENGINES, PRECISIONS
+from firmware_bridge.amplifiers.spec import parse_source
+from firmware_bridge.links.spec import parse_links
 
 DEFAULT_PATH = Path("/etc/seizure-advisor.toml")
 DEMO = "demo"
@@ -15,8 +18,8 @@ FORMAT_VERSION = 1
 MIN_QUOTA_MB = 10
 
 _MAX_BYTES = 1 << 16
+_SECRET = re.compile(r"(://|(?:command|ntfy|pushover|heartbeat):).*")  # What follows may be one.
 PATH_KEYS = ("state", "detector", "secrets")
-_AMPLIFIERS = ("cyton:", "brainflow:", "lsl:")
 
 
 @dataclass(frozen=True)
@@ -43,25 +46,7 @@ class Config:
 
     @property
     def uses_amplifier(self) -> bool:
-        return _is_amplifier(self.source or "")
-
-    @property
-    def uses_bluetooth(self) -> bool:
-        return "ble" in self._link_kinds
-
-    @property
-    def uses_gpio(self) -> bool:
-        return "gpio" in self._link_kinds
-
-    @property
-    def may_use_network(self) -> bool:
-        """LSL and BrainFlow can, and so can whatever an alarm command does."""
-        source = (self.source or "").lower()
-        return source.startswith(("lsl:", "brainflow:")) or "command" in self._link_kinds
-
-    @property
-    def _link_kinds(self) -> set[str]:
-        return {link.partition(":")[0].strip().lower() for link in self.links}
+        return parse_source(self.source or "").is_amplifier
 
 
 def load_config(path: Path) -> Config:
@@ -84,7 +69,9 @@ def load_config(path: Path) -> Config:
     folder = path.absolute().parent
     for key in ("source", "bundle", *PATH_KEYS):
         text = values.get(key)
-        is_name = key not in PATH_KEYS and (text == DEMO or _is_amplifier(text or ""))
+        is_name = key not in PATH_KEYS and (
+            text == DEMO or (key == "source" and parse_source(text or "").is_amplifier)
+        )
         if text is not None and not is_name:
             if text.startswith("~"):  # It would mean another folder under sudo, and in a service.
                 raise InputError(f"{path}: key {key!r}: write the home folder in full, not as ~")
@@ -95,10 +82,6 @@ def load_config(path: Path) -> Config:
 def checked(key: str, value: Any) -> Any:
     """The value as `Config` holds it. The error does not name the key."""
     return _CHECKS[key](value)
-
-
-def _is_amplifier(source: str) -> bool:
-    return source.lower().startswith(_AMPLIFIERS)
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -132,6 +115,7 @@ def _located(message: str, text: str) -> str:
     number = message.rpartition("(at line ")[2].partition(",")[0]
     lines = text.rstrip("\n").split("\n")
     line = lines[min(int(number), len(lines)) - 1] if number.isdecimal() else lines[-1]
+    line = _SECRET.sub(r"\1...", line)
     return f'{message} in {line.strip()[:80]!r}: write key = "text", with plain quotes and spaces'
 
 
@@ -163,13 +147,17 @@ def _channels(value: Any) -> tuple[str, ...]:
     return names
 
 
-def _links(value: Any) -> tuple[str, ...]:
-    links = _texts([value] if isinstance(value, str) else value)
-    if links:
-        from firmware_bridge.links.spec import parse_link
+def _source(value: Any) -> str:
+    parse_source(_text(value))
+    return _text(value)
 
-        for link in links:
-            parse_link(link)
+
+def _links(value: Any) -> tuple[str, ...]:
+    try:
+        links = _texts([value] if isinstance(value, str) else value)
+    except InputError:  # Without the value, since a link may hold a secret.
+        raise InputError('expected a list of plain texts, such as ["ble", "gpio:17"]') from None
+    parse_links(links)
     return links
 
 
@@ -219,7 +207,7 @@ def _quota(value: Any) -> float:
 
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    "source": _text,
+    "source": _source,
     "channels": _channels,
     "mains": _choice((50, 60)),
     "units": _units,

@@ -16,3 +16,10 @@ def without_openssl() -> None:
     if find_spec("_sha256") or find_spec("_sha2"):  # Some distributions leave Python's own out.
         for module in ("ssl", "_hashlib"):
             sys.modules.setdefault(module, None)  # type: ignore[arg-type]
+
+
+def with_openssl() -> None:
+    """Undo that, for a link that needs HTTPS. Its code must not have been imported yet."""
+    for module in ("ssl", "_hashlib"):
+        if module in sys.modules and sys.modules[module] is None:
+            del sys.modules[module]

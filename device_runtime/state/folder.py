@@ -42,6 +42,11 @@ class StateFolder:
         return self.path / "last-good.bundle"
 
     @property
+    def previous_bundle(self) -> Path:
+        """The one that ran before the last good one, to go back to."""
+        return self.path / "previous.bundle"
+
+    @property
     def detector(self) -> Path:
         """The detector that `adapt` writes, and the service watches."""
         return self.path / "personal.detector"

@@ -43,15 +43,20 @@ class Store:
         self._rate_hz = 1.0
         self._eeg_trouble: str | None = None
         self._eeg_retry_t = self._tidy_t = -math.inf
-        self._damage: tuple[str, float] | None = None
+        self._passing: dict[FaultCode, tuple[str, float]] = {}
         restored = self.journal.restored
-        self.end_t = max(restored.t if restored else 0.0, self._mend_last_file())
+        self.end_t = max(
+            restored.t if restored else 0.0, self._mend_last_file(), self.journal.last_t()
+        )
 
-    def begin(self, info: StreamInfo, clock: Callable[[float], datetime | None]) -> None:
-        """Say what `record` will be given."""
+    def begin(
+        self, info: StreamInfo, clock: Callable[[float], datetime | None], *, inverted: bool = False
+    ) -> None:
+        """Say what `record` will be given, and whether its sign has been changed."""
         self._rate_hz = info.rate_hz
         file_bytes = self._quota_bytes // _FILES_IN_QUOTA
         self._recorder = Recorder(self.folder.eeg, info, file_bytes, clock, self._make_room)
+        self._recorder.inverted = inverted
 
     def record(self, block: Block) -> None:
         t, recorder = block.end / self._rate_hz, self._recorder
@@ -81,15 +86,17 @@ class Store:
 
     def faults(self, t: float) -> dict[FaultCode, str | None]:
         """What is wrong at stream time ``t``, or None for each thing that is not."""
-        if self.journal.damage is not None:
-            self._damage, self.journal.damage = (self.journal.damage, t + _DAMAGE_SHOWN_S), None
-        trouble = self.journal.disk_trouble or self._eeg_trouble
-        if self.journal.unseen:
+        journal = self.journal
+        found = {FaultCode.JOURNAL: journal.damage, FaultCode.CHECKPOINT: journal.unrestored}
+        journal.damage = journal.unrestored = None
+        for code, what in found.items():
+            if what is not None:
+                self._passing[code] = what, t + _DAMAGE_SHOWN_S
+        trouble = journal.disk_trouble or self._eeg_trouble
+        if journal.unseen:
             trouble = f"{trouble}; once the disk is back, restart the service"
-        return {
-            FaultCode.STORAGE: trouble,
-            FaultCode.JOURNAL: self._damage[0] if self._damage and t < self._damage[1] else None,
-        }
+        shown = {code: what for code, (what, until_t) in self._passing.items() if t < until_t}
+        return {FaultCode.STORAGE: trouble} | {code: shown.get(code) for code in found}
 
     def close(self) -> None:
         if self._recorder is not None:
@@ -128,7 +135,7 @@ class Store:
         if diary is None:
             return  # Without it, the hours before a seizure would look like any others.
         folder = self.folder
-        others = [*folder.damaged_journals(), folder.bundle, folder.last_good_bundle]
+        others = [*folder.damaged_journals(), *folder.path.glob("*.bundle"), folder.detector]
         used_bytes = self.journal.size_bytes() + sum(p.stat().st_size for p in others if p.exists())
         reserve_bytes = _SLACK_BYTES + self._quota_bytes // _FILES_IN_QUOTA
         budget_bytes = max(self._quota_bytes - used_bytes - reserve_bytes, self._quota_bytes // 4)

@@ -11,7 +11,7 @@ from typing import TypeVar
 from device_runtime.errors import AdvisorError
 from device_runtime.state.checkpoint import Checkpoint, parse_checkpoint
 from device_runtime.state.clock import Anchor
-from device_runtime.state.diary import DiaryEntry
+from device_runtime.state.diary import DiaryEntry, MedicineChange
 from device_runtime.state.folder import StateFolder, sync_folder, write_private
 from device_runtime.state.journal import (
     Journal,
@@ -39,11 +39,13 @@ class TolerantJournal:
             Stream time began at zero, so writing might overlay an earlier history.
         disk_trouble: Why the last write failed, or None if it succeeded.
         damage: What was found wrong with the journal. Whoever reports it resets it.
+        unrestored: Likewise, for a checkpoint or a part of one that could not be used.
     """
 
     def __init__(self, folder: StateFolder) -> None:
         self.disk_trouble: str | None = None
         self.damage: str | None = None
+        self.unrestored: str | None = None
         self._folder = folder
         self._journal: Journal | None = None
         self._order = itertools.count()
@@ -84,25 +86,39 @@ class TolerantJournal:
         with suppress(OSError, AdvisorError):
             write_private(self._folder.spare_checkpoint, checkpoint.to_json().encode())
 
+    def read(self, query: Callable[[Journal], T]) -> T | None:
+        """Ask without changing anything, which a full or read-only disk still allows."""
+        with suppress(JournalDiskError, JournalDamagedError):
+            if self._journal is not None:
+                return query(self._journal)
+            with Journal(self._folder.journal, "read") as journal:
+                return query(journal)
+        return None
+
     def diary(self) -> list[DiaryEntry] | None:
         """None if it cannot be read just now."""
-        return self._attempt(Journal.diary) if self._journal else self._read(Journal.diary)
+        return self._attempt(Journal.diary) if self._journal else self.read(Journal.diary)
 
     def last_alarm_id(self) -> int:
-        return self._read(Journal.last_alarm_id) or 0
+        return self.read(Journal.last_alarm_id) or 0
+
+    def last_t(self) -> float:
+        """The end of the last window, which stream time must not go back behind."""
+        windows = self.read(lambda journal: journal.latest("window")) if self.unrestored else None
+        return float(windows[0]["t"]) if windows else 0.0
 
     def last_start(self) -> JournalEntry | None:
-        return next(iter(self._read(lambda journal: journal.latest("start")) or ()), None)
+        return next(iter(self.read(lambda journal: journal.latest("start")) or ()), None)
 
     def anchors(self, count: int) -> list[Anchor]:
-        return self._read(lambda journal: journal.anchors(count)) or []
+        return self.read(lambda journal: journal.anchors(count)) or []
 
     def shrink(self, limit_bytes: int) -> None:
         """Drop the oldest windows if the journal is over ``limit_bytes``."""
         self._attempt(lambda journal: journal.prune(limit_bytes))
 
     def size_bytes(self) -> int:
-        return self._read(Journal.size_bytes) or 0
+        return self.read(Journal.size_bytes) or 0
 
     def close(self) -> None:
         if self._journal is not None:
@@ -113,25 +129,21 @@ class TolerantJournal:
         def read(journal: Journal) -> Checkpoint | None:
             if journal.size_bytes() <= _VERIFIED_AT_START_BYTES:
                 journal.verify()
-            return journal.checkpoint()
+            try:
+                return journal.checkpoint()
+            except JournalDamagedError:
+                journal.verify()  # If all else is sound, the history need not be set aside.
+                self.unrestored = "the last run's checkpoint is damaged, or of a later release"
+                return None
 
         try:
             spare = parse_checkpoint(self._folder.spare_checkpoint.read_bytes())
         except (OSError, ValueError):
             spare = None
-        stored = self._attempt(read) or self._read(Journal.checkpoint)
-        if spare and not stored and not self.damage and not self.disk_trouble:
+        stored = self._attempt(read) or self.read(Journal.checkpoint)
+        if spare and not (stored or self.damage or self.unrestored or self.disk_trouble):
             self.damage = "the journal was missing or empty, and a new one was begun"
         return max(filter(None, (stored, spare)), key=lambda found: found.t, default=None)
-
-    def _read(self, query: Callable[[Journal], T]) -> T | None:
-        """Ask without changing anything, which a full or read-only disk still allows."""
-        with suppress(JournalDiskError, JournalDamagedError):
-            if self._journal is not None:
-                return query(self._journal)
-            with Journal(self._folder.journal, "read") as journal:
-                return query(journal)
-        return None
 
     def _attempt(self, action: Callable[[Journal], T]) -> T | None:
         try:
@@ -174,15 +186,22 @@ class TolerantJournal:
 
 
 def _salvage(damaged: Path, fresh: Journal) -> int:
-    """Carry over the diary, which nobody could write again, and the clock that dates it."""
+    """Carry over what nobody could write again, and what dates it and describes the EEG."""
     diary: list[DiaryEntry] = []
-    clock: list[JournalEntry] = []
+    medicine: list[MedicineChange] = []
+    entries: list[JournalEntry] = []
     if damaged.exists() and damaged.stat().st_size:
         with suppress(AdvisorError), Journal(damaged, "read") as journal:
             with suppress(AdvisorError):
                 diary = journal.diary()
-            clock = [{"type": "clock"} | asdict(anchor) for anchor in journal.anchors()]
-    fresh.append(clock)
+            with suppress(AdvisorError):
+                medicine = journal.medicine_changes()
+            with suppress(AdvisorError):
+                entries += journal.entries(["start"])
+            entries += [{"type": "clock"} | asdict(anchor) for anchor in journal.anchors()]
+    fresh.append(entries)
     for entry in diary:
         fresh.save_diary_entry(entry)
+    for change in medicine:
+        fresh.add_medicine_change(change.day, change.text)
     return len(diary)

@@ -7,6 +7,8 @@ from typing import Any
 
 from device_runtime.errors import InputError
 from device_runtime.inference.engines import ENGINES, PRECISIONS
+from firmware_bridge.amplifiers.spec import SOURCE_FORMS
+from firmware_bridge.links.spec import LINK_HELP
 from seizure_advisor.commands.options import reading as reading_options
 from seizure_advisor.config import PATH_KEYS, Config, checked, load_config
 from seizure_advisor.service.assembly import Requests, serve
@@ -16,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--source",
         metavar="S",
-        help="a file, a patient folder, demo, cyton:PORT, brainflow:BOARD or lsl:NAME",
+        help=SOURCE_FORMS,
     )
     parser.add_argument(
         "--bundle",
@@ -55,7 +57,7 @@ def add_device_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         dest="links",
         metavar="L",
-        help="ble[:ADAPTER], serial:PORT[@BAUD], command:PROGRAM or gpio:PIN[,BUTTON]; repeatable",
+        help=LINK_HELP,
     )
     parser.add_argument("--pair", action="store_true", help="let a new phone pair for two minutes")
     parser.add_argument(

@@ -1,4 +1,4 @@
-"""``status``: risk, links and each electrode's signal. Exits 1 if the service is not running."""
+"""``status``: risk, what will sound, and each electrode. Exits 1 if no service is running."""
 
 import argparse
 import json
@@ -18,13 +18,12 @@ from seizure_advisor.service.control import ask
 _REFRESH_S = 1.0
 _CLEAR_SCREEN = "\x1b[H\x1b[J"
 _SMALLEST_UV, _DECADES = 1.0, 4  # The bar spans 1 µV to 10 mV.
-_ADVICE = {
-    "gap": "no samples",
-    "nan": "missing values",
-    "flat": "flat: is it connected?",
-    "railed": "railed: no contact, so seat it again",
-    "peak": "extreme peaks: is it loose?",
-    "pop": "pops: add gel, or fix its lead",
+_KINDS = {
+    "test": "a test alarm",
+    "help": "a call for help",
+    "seizure": "a possible seizure",
+    "sustained": "a possible seizure that has lasted",
+    "prolonged": "a possible seizure of over five minutes",
 }
 
 
@@ -76,14 +75,19 @@ def _lines(status: dict[str, Any]) -> list[str]:
         return [f"NOT WATCHING: {status['problem']}.", f"Last record at {when}."]
     power = status["firing_power"] or 0.0
     lines = [
+        *([f"BLIND       no alarm could fire: {status['blind']}"] if status.get("blind") else []),
         f"Watching    {status['source']} on {status['engine']}, at {when}",
         f"Model       {bundle_state(status['bundle'])}",
+        *([f"Detector    {_detector(status['detector'])}"] if "detector" in status else []),
         f"Risk        {status['risk']}, firing power {bar(power)} {power:.0%}",
     ]
     if status["unacknowledged"]:
         lines.append(
             f"ALARMS      not acknowledged: {', '.join(map(str, status['unacknowledged']))}"
         )
+    for notice in status.get("standing", ()):
+        if notice["kind"] != "alarm":
+            lines.append(f"STANDING    {_KINDS[notice['kind']]}, {span(notice['age_s'])} old")
     if status["muted_s"]:
         lines.append(f"MUTED       for another {span(status['muted_s'])}")
     if status["pairing_s"]:
@@ -94,7 +98,14 @@ def _lines(status: dict[str, Any]) -> list[str]:
         lines.append(f"Link        {link['link']}: {_detailed(link['state'], link['detail'])}")
     if not status["links"]:
         lines.append("Link        none, so nobody is alerted")
+    lines += ["", *status.get("sounds", ())]
     return [*lines, "", "Electrode   peak to peak", *map(_electrode, status["electrodes"])]
+
+
+def _detector(detector: dict[str, Any]) -> str:
+    adapted = ", adapted to the wearer" if detector["personal"] else ""
+    stopped = "" if detector["running"] else ": NOT RUNNING"
+    return f"{detector['file'] or 'the shipped one'}{adapted}{stopped}"
 
 
 def _detailed(text: str, detail: str | None) -> str:
@@ -103,7 +114,7 @@ def _detailed(text: str, detail: str | None) -> str:
 
 def _electrode(electrode: dict[str, Any]) -> str:
     amplitude_uv, fault = electrode["amplitude_uv"], electrode["fault"]
-    verdict = _ADVICE.get(fault, fault) if fault else "ok"
+    verdict = electrode.get("advice") or fault or "ok"
     if amplitude_uv is None:
         return f"{electrode['name']:<11} {verdict if fault else 'no signal yet'}"
     share = min(math.log10(max(amplitude_uv / _SMALLEST_UV, 1)) / _DECADES, 1)

@@ -1,42 +1,39 @@
 """Opens the parts of the service in order, restores them, runs the loop, and closes them."""
 
 import logging
-import signal
-import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 
 from device_runtime.advisor import Advisor
-from device_runtime.errors import InputError
+from device_runtime.errors import EngineError, InputError
 from device_runtime.inference.bundle import Bundle, load_bundle
-from device_runtime.inference.engines import choose_engine
+from device_runtime.inference.engines import ENGINES, Engine, choose_engine
 from device_runtime.recordings import ReadOptions
 from device_runtime.stream import Block
+from device_runtime.supervision.deployment import Deployment, engine_for
+from firmware_bridge import Bridge
+from firmware_bridge.links.spec import WEB_KINDS, parse_links
+from seizure_advisor import footprint
 from seizure_advisor.config import Config
 from seizure_advisor.service.bundles import BundleWatch
-from seizure_advisor.service.loop import JournalEntry, Loop, Memory, model_state
-from seizure_advisor.service.output import JsonLines, Narration, Output
-from seizure_advisor.service.sources import OpenSource, open_source
+from seizure_advisor.service.detectors import DetectorWatch
+from seizure_advisor.service.loop import Loop
+from seizure_advisor.service.output import JsonLines, Narration, printer
+from seizure_advisor.service.parts import Parts
+from seizure_advisor.service.signals import Requests, from_signals
+from seizure_advisor.service.sources import OpenSource, inverted, open_source
 from seizure_advisor.service.watchdog import Watchdog
 
 if TYPE_CHECKING:
     from device_runtime.state.clock import ClockReading
     from device_runtime.state.store import Store
-    from firmware_bridge import Bridge
+    from seizure_advisor.service.memory import Memory
 
-T = TypeVar("T")
+__all__ = ["Requests", "serve"]
+
 _log = logging.getLogger(__name__)
-
-
-@dataclass
-class Requests:
-    """Set by a signal or another thread, and acted on by the loop."""
-
-    stop: bool = False
-    pair: bool = False
 
 
 def serve(
@@ -55,33 +52,53 @@ def serve(
         clock: In place of the machine's clocks.
     """
     requests = requests or Requests()
-    if requests.pair and not config.uses_bluetooth:
+    kinds = {spec.kind for spec in parse_links(config.links)}
+    if requests.pair and "ble" not in kinds:
         raise InputError("--pair needs a Bluetooth link: add --link ble")
-    watchdog = Watchdog()
-    with ExitStack() as stack:
-        stack.enter_context(_signals(requests))
-        store = _open_store(config, stack)
-        if source is None:
-            last_start = store.journal.last_start() if store else None
-            source = open_source(config, reading or ReadOptions(), _needed(config), last_start)
-        stack.callback(source.close)
-        memory = _remember(store, source, clock) if store else None
-        turns = _turns(source, requests, stack)
-        loop = _assemble(config, source, memory, as_json, stack)
-        answer = _status_answerer(memory, loop, stack)
-        loop.start()
-        watchdog.ready()
-        for block, dropped_s in turns:
-            if requests.pair:
-                requests.pair = False
-                _pair(loop)
-            loop.turn(block, dropped_s)
-            answer()
-            watchdog.feed()
-            if requests.stop:
-                break
-        watchdog.stopping()
-        loop.finish(deliver=not requests.stop)
+    if kinds.intersection(WEB_KINDS):
+        footprint.with_openssl()
+    watchdog, again = Watchdog(), True
+    with from_signals(requests):
+        while again and not requests.stop:
+            with ExitStack() as stack:
+                store = _open_store(config, stack)
+                opened = source or _open_source(config, reading or ReadOptions(), store)
+                stack.callback(opened.close)
+                opened = inverted(opened) if config.invert else opened
+                memory = _remember(store, opened, clock) if store else None
+                turns = _turns(opened, requests, stack)
+                parts = _assemble(config, opened, memory, stack)
+                output = JsonLines() if as_json else Narration(opened.simulated, opened.onsets_s)
+                # Where others depend on a live device, a log that fails must not end it.
+                loop = Loop(parts, printer(output, essential=not (opened.live and parts.bridge)))
+                again = _run(loop, turns, _answerer(loop, stack), requests, watchdog)
+
+
+def _run(
+    loop: Loop,
+    turns: Iterable[tuple[Block, float]],
+    answer: Callable[[], None],
+    requests: Requests,
+    watchdog: Watchdog,
+) -> bool:
+    """Returns True if the source has taken another form, and all must be opened again."""
+    loop.start()
+    watchdog.ready()
+    for block, dropped_s in turns:
+        if requests.pair:
+            requests.pair = False
+            _pair(loop.parts.bridge or Bridge([]))
+        loop.turn(block, dropped_s)
+        answer()
+        watchdog.feed()
+        if requests.stop:
+            break
+        if loop.parts.source.changed():
+            loop.finish(deliver=False)
+            return True
+    watchdog.stopping()
+    loop.finish(deliver=not requests.stop)
+    return False
 
 
 def _open_store(config: Config, stack: ExitStack) -> "Store | None":
@@ -94,21 +111,18 @@ def _open_store(config: Config, stack: ExitStack) -> "Store | None":
     return store
 
 
-def _needed(config: Config) -> Sequence[str]:
-    """With a state folder every channel is recorded, so that a later bundle can choose anew."""
-    return load_bundle(config.bundle).channels if config.bundle and not config.state else ()
+def _open_source(config: Config, reading: ReadOptions, store: "Store | None") -> OpenSource:
+    # With a state folder every channel is recorded, so that a later bundle can choose anew.
+    needed = load_bundle(config.bundle).channels if config.bundle and not store else ()
+    return open_source(config, reading, needed, store.journal.last_start() if store else None)
 
 
 def _remember(
     store: "Store", source: OpenSource, clock: "Callable[[], ClockReading] | None"
-) -> Memory:
-    from device_runtime.state.clock import SystemClock
-    from seizure_advisor.service.timekeeper import RECENT_ANCHORS, Timekeeper
+) -> "Memory":
+    from seizure_advisor.service.memory import Memory
 
-    earlier = store.journal.anchors(RECENT_ANCHORS)
-    restored = store.journal.restored
-    time = Timekeeper(clock or SystemClock(), restored, store.end_t, source.paced, earlier)
-    return Memory(store, time)
+    return Memory(store, source.paced, clock)
 
 
 def _turns(
@@ -126,128 +140,86 @@ def _turns(
 
 
 def _assemble(
-    config: Config, source: OpenSource, memory: Memory | None, as_json: bool, stack: ExitStack
-) -> Loop:
-    engine = choose_engine(config.engine, threads=config.threads, precision=config.precision)
-    restored = memory.store.journal.restored if memory else None
-    last_alarm_id = memory.store.journal.last_alarm_id() if memory else 0
-
-    def advisor_for(bundle: Bundle | None) -> Advisor:
-        return _restoring(
-            lambda snapshot: Advisor(
-                bundle,
-                source.info,
-                engine=engine,
-                alert_unvalidated=config.alert_unvalidated,
-                first_alarm_id=last_alarm_id + 1,
-                restore=snapshot,
-            ),
-            restored.advisor if restored else None,
-            memory,
-        )
-
+    config: Config, source: OpenSource, memory: "Memory | None", stack: ExitStack
+) -> Parts:
+    # The form of an amplifier that has not been seen is a guess, which a good bundle may not fit.
+    keep_going = bool(memory or source.problem())
+    deployment = Deployment(keep_going, config.uses_amplifier, config.invert)
     folder = memory.store.folder if memory else None
-    bundles = BundleWatch(config.bundle, folder, restored.bundle_path if restored else None)
-    advisor = bundles.start(advisor_for)
-    bridge = None
-    if config.links or memory:  # Without links it still keeps the mute and the alarms for later.
-        bridge = stack.enter_context(_bridge(config, bundles, memory))
-    output: Output = JsonLines() if as_json else Narration(source.simulated, source.onsets_s)
-    # Where others depend on a live device, a log that cannot be written must not end it.
-    show = _printer(output, essential=not (source.live and bridge))
-    return Loop(config, source, advisor, bundles, bridge, memory, show)
-
-
-def _bridge(config: Config, bundles: BundleWatch, memory: Memory | None) -> "Bridge":
-    from firmware_bridge import Bridge
-
-    options: dict[str, Any] = {
-        "model": model_state(config, bundles),
-        "sound_on_seizures": config.sound_on_seizures,
-    }
-    restored = None
-    if memory:
-        restored = memory.store.journal.restored
-        options["clock"] = lambda: memory.time.read().uptime_s
-        if restored and memory.time.downtime:
-            options["downtime_s"] = restored.bridge_age_s + memory.time.downtime.seconds
-    return _restoring(
-        lambda snapshot: Bridge(config.links, restore=snapshot, **options),
-        restored.bridge if restored else None,
-        memory,
+    bundles = BundleWatch(config.bundle, folder)
+    advisor = bundles.start(
+        lambda bundle: _advisor(config, source, deployment, memory, bundle), keep_going=keep_going
     )
+    detectors = DetectorWatch(config.detector, folder and folder.detector, advisor.swap_detector)
+    detectors.start(keep_going=keep_going)
+    parts = Parts(config, source, deployment, advisor, bundles, detectors, memory)
+    if config.links or memory:  # Without links it still keeps the mute and the alarms for later.
+        parts.bridge = stack.enter_context(_bridge(parts))
+    return parts
 
 
-def _restoring(
-    build: Callable[[dict[str, Any] | None], T],
-    snapshot: dict[str, Any] | None,
-    memory: Memory | None,
-) -> T:
-    """A snapshot that cannot be used is a fault. It must not keep the device from starting."""
+def _advisor(
+    config: Config,
+    source: OpenSource,
+    deployment: Deployment,
+    memory: "Memory | None",
+    bundle: Bundle | None,
+) -> Advisor:
+    name = config.engine or engine_for(bundle)
     try:
-        return build(snapshot)
-    except InputError as error:
-        if snapshot is None or memory is None:
+        engine = choose_engine(name, threads=config.threads, precision=config.precision)
+    except EngineError as error:
+        if not deployment.keep_going:
             raise
-        part = build(None)  # Raises again if the snapshot was not the cause.
-        memory.store.journal.damage = f"part of the saved state was not restored: {error}"
-        return part
+        _log.warning("%s", error)
+        engine = Engine(name or ENGINES[0], config.threads, config.precision)  # To fail as a fault.
+
+    def build(snapshot: dict[str, Any] | None) -> Advisor:
+        advisor = Advisor(
+            bundle,
+            source.info,
+            engine=engine,
+            alert_unvalidated=config.alert_unvalidated,
+            first_alarm_id=(memory.store.journal.last_alarm_id() if memory else 0) + 1,
+            restore=snapshot,
+            follow_seizures=True,
+            deployment=deployment,
+        )
+        if memory and advisor.decider.state.t > memory.time.origin_t + 1e-6:
+            raise InputError("the saved state is ahead of the journal")
+        return advisor
+
+    return memory.restoring(build, "advisor") if memory else build(None)
 
 
-def _printer(output: Output, *, essential: bool) -> Callable[[Sequence[JournalEntry]], None]:
-    def show(entries: Sequence[JournalEntry]) -> None:
-        text = "".join(f"{line}\n" for entry in entries for line in output.lines(entry))
-        try:
-            sys.stdout.write(text)
-            sys.stdout.flush()
-        except OSError:
-            if essential:
-                raise
-
-    return show
-
-
-def _status_answerer(memory: Memory | None, loop: Loop, stack: ExitStack) -> Callable[[], None]:
+def _bridge(parts: Parts) -> Bridge:
+    config, memory = parts.config, parts.memory
+    options: dict[str, Any] = {
+        "model": parts.model,
+        "sound_on_seizures": config.sound_on_seizures,
+        "secrets": config.secrets,
+        "stages_blind": True,
+    }
     if memory is None:
+        return Bridge(config.links, **options)
+    options |= {"clock": lambda: memory.time.read().uptime_s, "downtime_s": memory.bridge_age_s}
+    return memory.restoring(lambda saved: Bridge(config.links, restore=saved, **options), "bridge")
+
+
+def _answerer(loop: Loop, stack: ExitStack) -> Callable[[], None]:
+    memory, bridge = loop.parts.memory, loop.parts.bridge
+    if memory is None or bridge is None:
         return lambda: None
+    from seizure_advisor.service.actions import Actions
     from seizure_advisor.service.control import ControlServer
 
-    def act(action: str, _: object) -> dict[str, Any]:
-        if action == "pair":
-            loop.pair()
-        elif action != "status":
-            raise InputError(f"the service has no action {action!r}")
-        return loop.status()
-
-    server = ControlServer(memory.store.folder, act)
+    server = ControlServer(memory.store.folder, Actions(loop, bridge))
     stack.callback(server.close)
     return server.answer
 
 
-def _pair(loop: Loop) -> None:
+def _pair(bridge: Bridge) -> None:
     try:
-        loop.pair()
+        bridge.open_pairing()
     except InputError as error:
         _log.warning("%s", error)
-
-
-@contextmanager
-def _signals(requests: Requests) -> Iterator[None]:
-    """SIGTERM and Ctrl-C end the run cleanly, or at once if repeated. SIGUSR1 opens pairing."""
-
-    def handle(number: int, _: object) -> None:
-        if number == signal.SIGUSR1:
-            requests.pair = True
-        elif requests.stop and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        else:
-            requests.stop = True
-
-    on_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1) if on_main else ()
-    previous = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from device_runtime.errors import AdvisorError, InputError
 from device_runtime.state.folder import StateFolder
 
@@ -145,7 +147,7 @@ class ControlServer:
 
 
 def _encode(answer: Answer) -> bytes:
-    return json.dumps(answer, separators=(",", ":")).encode()
+    return msgspec.json.encode(answer, enc_hook=float)  # Ten times as quick as json, for traces.
 
 
 def _listen(path: Path) -> socket.socket:

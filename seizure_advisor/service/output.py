@@ -2,13 +2,14 @@
 
 import json
 import math
+import sys
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from seizure_advisor.display.wording import counted, describe, elapsed, printable, span
 
-_JSON_TYPES = ("window", "alarm", "fault", "seizure")
+_JSON_TYPES = ("window", "alarm", "fault", "seizure", "sustained", "prolonged", "seizure_end")
 _POWER_STEP = 0.1
 _EARLY_S, _EARLY_TICK_S, _TICK_S = 7200, 900, 3600
 
@@ -106,3 +107,18 @@ class Narration:
 
 def _line(t: float, text: str) -> str:
     return f"{elapsed(t):>9}  {text}"
+
+
+def printer(output: Output, *, essential: bool) -> Callable[[Sequence[Mapping[str, Any]]], None]:
+    """Prints entries at once. Unless it is ``essential``, it ignores an output that fails."""
+
+    def show(entries: Sequence[Mapping[str, Any]]) -> None:
+        text = "".join(f"{line}\n" for entry in entries for line in output.lines(entry))
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except OSError:
+            if essential:
+                raise
+
+    return show

@@ -8,7 +8,7 @@ from device_runtime.events import Alarm, Event, Fault, FaultCode, Window
 
 _OVERRUN_SHOWN_S = 60.0
 # Each cause has its own remedy. Another way for the same disk to fail does not.
-_NEW_CAUSE_IS_NEWS = (FaultCode.BUNDLE, FaultCode.GAP)
+_NEW_CAUSE_IS_NEWS = (FaultCode.BUNDLE, FaultCode.DETECTOR, FaultCode.GAP)
 
 
 class Situation:

@@ -9,6 +9,8 @@ from device_runtime.dsp.montage import Montage
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions, open_recording
 from device_runtime.stream import Block, StreamInfo
+from firmware_bridge.amplifiers import open_amplifier
+from firmware_bridge.amplifiers.spec import SOURCE_FORMS
 from seizure_advisor.config import DEMO, Config
 
 
@@ -21,6 +23,7 @@ class OpenSource:
         paced: Whether its time keeps pace with the machine's clocks.
         onsets_s: The seizures that the source labels.
         problem: Why an amplifier is silent, if it is.
+        changed: Whether it has appeared in another form than ``info``, and must be opened again.
     """
 
     name: str
@@ -32,6 +35,7 @@ class OpenSource:
     onsets_s: Sequence[float] = ()
     problem: Callable[[], str | None] = lambda: None
     close: Callable[[], None] = lambda: None
+    changed: Callable[[], bool] = lambda: False
 
 
 def open_source(
@@ -48,8 +52,7 @@ def open_source(
     """
     if not config.source:
         raise InputError(
-            "name the EEG with --source (a file, a patient folder, demo, cyton:PORT, "
-            "brainflow:BOARD or lsl:NAME), or with the key 'source' in --config"
+            f"name the EEG with --source ({SOURCE_FORMS}), or with the key 'source' in --config"
         )
     if config.uses_amplifier:
         source = _amplifier(config.source, config, last_start)
@@ -67,9 +70,14 @@ def open_source(
     return source
 
 
-def _amplifier(spec: str, config: Config, last_start: Mapping[str, Any] | None) -> OpenSource:
-    from firmware_bridge.amplifiers import open_amplifier
+def inverted(source: OpenSource) -> OpenSource:
+    """The same with the sign of every sample changed, before it is judged or recorded."""
+    rails_uv = source.info.rails_uv and tuple((-high, -low) for low, high in source.info.rails_uv)
+    blocks = (Block(block.start, -block.samples_uv) for block in source.blocks)
+    return replace(source, info=replace(source.info, rails_uv=rails_uv), blocks=blocks)
 
+
+def _amplifier(spec: str, config: Config, last_start: Mapping[str, Any] | None) -> OpenSource:
     expected = None
     if last_start and last_start.get("source") == spec:
         expected = StreamInfo(tuple(last_start["channels"]), last_start["rate_hz"])
@@ -87,6 +95,7 @@ def _amplifier(spec: str, config: Config, last_start: Mapping[str, Any] | None) 
         paced=True,
         problem=lambda: amplifier.problem,
         close=amplifier.close,
+        changed=lambda: amplifier.changed,
     )
 
 

@@ -267,7 +267,7 @@ def test_the_detector_and_the_predictor_each_outlive_the_other(monkeypatch, part
         *{"detector": (Detector, "push"), "predictor": (Predictor, "predict")}[part], None
     )
     events = watch(advisor, cut(eeg(5880, 190), [2560]))
-    codes = [fault.code for fault in only("fault", events)]
+    codes = list(dict.fromkeys(fault.code for fault in only("fault", events)))
     scored = [window for window in only("window", events) if window.probability is not None]
     if part == "detector":
         assert (codes, len(scored), only("seizure", events)) == (["detector"], 19, [])

@@ -21,7 +21,7 @@ from training.simulation import demo_source
 
 INFO = replace(demo_source().info, start=None)
 RATE_HZ = 256
-POLICY = AlarmPolicy(sph_s=120, sop_s=120)
+POLICY = AlarmPolicy(sph_s=120, sop_s=120, alarm_rule="published")
 """Six positive windows fire an alarm, and then none fires for 240 s."""
 
 
@@ -54,9 +54,9 @@ def pessimist():
     return replace(demo, model=model)
 
 
-def write_bundle(path, policy=POLICY, *, validated=True, **changes):
+def write_bundle(path, policy=POLICY, *, validated=True, simulated=True, **changes):
     demo = pessimist()
-    evidence = replace(demo.evidence, validated=validated)
+    evidence = replace(demo.evidence, validated=validated, simulated=simulated)
     bundle = replace(demo, policy=policy, evidence=evidence, **changes)
     bundle.save(path)
     return bundle
@@ -116,6 +116,10 @@ class Device:
         while not answer.done():
             yield from idle(second)
         return answer.result()
+
+
+def flat(first, end):
+    return (Block(block.start, 0 * block.samples_uv) for block in seconds(first, end))
 
 
 def idle(second):

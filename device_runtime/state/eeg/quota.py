@@ -11,6 +11,8 @@ BEFORE_SEIZURE_S = 4 * 3600
 AFTER_SEIZURE_S = 1800
 REVIEW_S = 7 * 86_400
 """The time that somebody is given to confirm a mark."""
+SAMPLED_DAYS = 4
+"""One day in so many is kept whole. Without ordinary hours, false alarms cannot be counted."""
 
 _ORDINARY, _NEAR_POSSIBLE, _NEAR_CONFIRMED, _RECENT = range(4)
 
@@ -23,7 +25,8 @@ def files_to_remove(
     Ordinary EEG goes first, then that around possible seizures, then that around confirmed ones,
     each oldest first. Up to a quarter of the budget is held for what may yet be confirmed: the
     latest hours, and those around this week's marks. Otherwise a folder that is full of old
-    seizures could never take a new one.
+    seizures could never take a new one. Up to another quarter holds the latest sampled days, which
+    rank with the confirmed seizures.
     """
     excess_bytes = sum(file.size_bytes for file in files) - budget_bytes
     if excess_bytes <= 0 or not files:
@@ -33,11 +36,13 @@ def files_to_remove(
         for status in (POSSIBLE, CONFIRMED)
     }
     recent = _recent(files, onsets[POSSIBLE], budget_bytes // 4)
+    days = [file for file in files if file.start_s // 86_400 % SAMPLED_DAYS == SAMPLED_DAYS - 1]
+    sampled = _latest(days, budget_bytes // 4)
 
     def worth(file: EegFile) -> int:
         if file in recent:
             return _RECENT
-        if _near(file, onsets[CONFIRMED]):
+        if file in sampled or _near(file, onsets[CONFIRMED]):
             return _NEAR_CONFIRMED
         return _NEAR_POSSIBLE if _near(file, onsets[POSSIBLE]) else _ORDINARY
 
@@ -51,15 +56,21 @@ def files_to_remove(
 
 
 def _recent(files: Sequence[EegFile], marks_s: Sequence[float], budget_bytes: int) -> set[EegFile]:
-    recent = set()
-    for file in reversed(files):
+    def wanted(file: EegFile) -> bool:
         age_s = files[-1].start_s - file.start_s
-        if age_s < BEFORE_SEIZURE_S or (age_s < REVIEW_S and _near(file, marks_s)):
-            budget_bytes -= file.size_bytes
-            if budget_bytes < 0:
-                break
-            recent.add(file)
-    return recent
+        return age_s < BEFORE_SEIZURE_S or (age_s < REVIEW_S and _near(file, marks_s))
+
+    return _latest(list(filter(wanted, files)), budget_bytes)
+
+
+def _latest(files: Sequence[EegFile], budget_bytes: int) -> set[EegFile]:
+    latest = set()
+    for file in reversed(files):
+        budget_bytes -= file.size_bytes
+        if budget_bytes < 0:
+            break
+        latest.add(file)
+    return latest
 
 
 def _near(file: EegFile, onsets_s: Sequence[float]) -> bool:

@@ -3,15 +3,20 @@ from unittest.mock import Mock
 
 import pytest
 
-from device_runtime.errors import BundleError
+from device_runtime.errors import AdvisorError
 from device_runtime.inference.bundle import Bundle, load_bundle
+from device_runtime.state.diary import DiaryEntry
+from device_runtime.state.eeg.files import list_eeg, recorded_s
 from device_runtime.state.history import read_record
+from device_runtime.state.journal import open_journal
+from device_runtime.stream import Block
 from tests.support.service_rig import (
     INFO,
     POLICY,
     faults,
     idle,
     of_type,
+    preictal_uv,
     seconds,
     write_bundle,
 )
@@ -67,10 +72,67 @@ def test_an_alarm_in_the_old_bundles_last_window_survives_a_kill_after_the_swap(
     assert entries == [("bundle", 0), ("alarm", 60), ("bundle", 60)]
 
 
-def test_another_bundle_that_is_bad_is_refused_rather_than_replaced_by_the_old_one(device):
+def test_a_missing_bundle_is_a_fault_and_the_last_good_one_runs(device):
     device.run(seconds(0, 1))
-    with pytest.raises(BundleError, match="typo"):
-        device.run(seconds(0, 1), bundle="typo.bundle")
+    events = device.run(seconds(0, 70), bundle="typo.bundle")
+    assert "typo" in faults(events, "bundle")[0]["detail"]
+    assert [alarm["shadow"] for alarm in of_type(events, "alarm")] == [False]
+
+
+@pytest.mark.parametrize("how", ["truncated", "channels", "self-test", "removed"])
+def test_with_no_good_bundle_it_records_says_that_it_is_blind_and_takes_one_later(device, how):
+    def life():
+        yield from seconds(0, 70)
+        write_bundle(device.bundle)
+        yield from seconds(70, 150)
+
+    spoil(device.bundle, how)
+    with pytest.raises(AdvisorError):
+        device.run(seconds(0, 1), state=None)
+    events = device.run(life())
+    for code in ("bundle", "blind"):
+        assert [fault["active"] for fault in faults(events, code)] == [True, False]
+    assert of_type(events, "alarm")
+    assert [recorded_s(file.path) for file in list_eeg(device.state.eeg)] == [150]
+
+
+def test_a_swap_keeps_the_bundle_before_it_to_go_back_to(device):
+    first = load_bundle(device.bundle)
+    device.run(seconds(0, 1))
+    write_bundle(device.bundle, replace(POLICY, threshold=0.6))
+    device.run(seconds(0, 1))
+    assert load_bundle(device.state.previous_bundle).id == first.id
+
+
+@pytest.mark.parametrize("override", [False, True])
+def test_a_simulated_patients_bundle_is_in_shadow_on_an_amplifier(device, override):
+    events = device.run(seconds(0, 70), source="cyton:/bench", alert_unvalidated=override)
+    assert [alarm["shadow"] for alarm in of_type(events, "alarm")] == [not override]
+
+
+def test_a_bundle_of_the_other_polarity_is_a_fault_and_in_shadow(device):
+    write_bundle(device.bundle, simulated=False, inverted=False)
+    events = device.run(seconds(0, 70), source="cyton:/bench", invert=True)
+    assert "invert = false" in faults(events, "bundle")[0]["detail"]
+    assert [alarm["shadow"] for alarm in of_type(events, "alarm")] == [True]
+
+
+def test_a_bundle_that_missed_every_seizure_is_a_fault_until_it_is_replaced(device, monkeypatch):
+    monkeypatch.setattr(Bundle, "predictor", lambda *_: Mock(predict=lambda _: 0.0))
+    monkeypatch.setattr("device_runtime.state.diary.SAME_SEIZURE_S", 0)
+    write_bundle(device.bundle, replace(POLICY, sph_s=0, sop_s=30), training=None)
+    assert not faults(device.run([Block(0, preictal_uv())]), "model")
+    with open_journal(device.state.path, "write") as journal:
+        for onset_s in range(60, 600, 60):
+            journal.save_diary_entry(DiaryEntry(0, onset_s, 5, "user", "confirmed", ""))
+
+    def life():
+        yield from seconds(0, 5)
+        write_bundle(device.bundle)
+        yield from seconds(5, 20)
+
+    raised, ended = faults(device.run(life()), "model")
+    assert ("0 of the last 9" in raised["detail"], ended["active"]) == (True, False)
 
 
 def test_the_same_bundle_copied_again_interrupts_nothing(device):

@@ -1,12 +1,15 @@
+from dataclasses import replace
+from unittest.mock import Mock
+
 import pytest
 
+from device_runtime.inference.bundle import Bundle
 from device_runtime.state.history import read_record
-from device_runtime.state.journal import Journal
-from device_runtime.stream import Block
+from device_runtime.state.journal import Journal, open_journal
 from firmware_bridge.bridge import Bridge
 from firmware_bridge.wire import protocol
 from tests.support.serial_phone import Phone
-from tests.support.service_rig import POLICY, Device, faults, of_type, seconds
+from tests.support.service_rig import POLICY, Device, faults, flat, of_type, seconds
 
 
 def alarm_times(events):
@@ -132,6 +135,94 @@ def test_an_alarm_is_on_the_disk_before_it_is_released(device, monkeypatch):
 
 
 def test_a_fault_that_was_open_at_the_stop_does_not_stand_for_ever(device):
-    flat = (Block(b.start, 0 * b.samples_uv) for b in seconds(0, 20))
-    assert [fault["active"] for fault in faults(device.run(flat), "flat")] == [True]
+    assert [fault["active"] for fault in faults(device.run(flat(0, 20)), "flat")] == [True]
     assert [fault["active"] for fault in faults(device.run(seconds(0, 20)), "flat")] == [False]
+
+
+def evening(device, pool):
+    """Ends with five of the six votes that fire an alarm, and a mute of four hours."""
+
+    def life():
+        yield from seconds(0, 52)
+        yield from device.ask(pool, 52, "mute", seconds=4 * 3600)
+
+    device.run(life())
+
+
+@pytest.mark.parametrize("clock", ["network", "phone", "battery"])
+def test_the_evenings_votes_and_mute_lapse_once_a_clock_shows_the_night(device, pool, clock):
+    device.set_clock(synchronised=True)
+    evening(device, pool)
+    morning_s, found = device.clock.unix_s + 9 * 3600, []
+    stopped_s = morning_s if clock == "battery" else device.clock.unix_s
+    device.set_clock(boot_id="second", uptime_s=8, unix_s=stopped_s, synchronised=False)
+
+    def life():
+        yield from flat(0, 12)
+        found.append((yield from device.status(pool, 12)))
+        if clock == "phone":
+            yield from phone.say(protocol.Time(int(morning_s + 12)), device, "clock", 12)
+        elif clock == "network":
+            device.set_clock(unix_s=morning_s + 12, synchronised=True)
+        yield from seconds(12, 62)
+        found.append((yield from device.status(pool, 62)))
+
+    with Phone() as phone:
+        events = device.run(life(), links=(phone.link,))
+    assert [status["muted_s"] > 0 for status in found] == [clock != "battery", False]
+    assert of_type(events, "alarm") == []
+    assert of_type(events, "window")[-1]["firing_power"] == 3 / 12
+
+
+@pytest.mark.parametrize("synchronised_at", [None, 15])
+def test_after_a_reboot_of_unknown_length_risk_is_unknown_until_a_clock_speaks(
+    device, monkeypatch, synchronised_at
+):
+    def life():
+        for second, block in enumerate(seconds(0, 130)):
+            device.set_clock(synchronised=second >= (synchronised_at or 999))
+            yield block
+
+    monkeypatch.setattr(Bundle, "predictor", lambda *_: Mock(predict=lambda _: 0.0))
+    device.set_clock(synchronised=True)
+    assert of_type(device.run(seconds(0, 100)), "window")[-1]["risk"] == "low"
+    device.wait(10)
+    device.set_clock(boot_id="second", uptime_s=10, synchronised=False)
+    known = [w["t"] for w in of_type(device.run(life()), "window") if w["risk"] != "unknown"]
+    assert known[0] == (140 if synchronised_at else 100 + POLICY.sop_s)
+
+
+def rewrite_checkpoint(device, change):
+    with open_journal(device.state.path, "write") as journal:
+        journal.append([], change(journal.checkpoint()))
+    device.state.spare_checkpoint.unlink()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda saved: replace(saved, advisor=saved.advisor | {"version": 99}),
+        lambda saved: replace(saved, advisor=saved.advisor | {"t": 1e6}),
+        lambda saved: replace(saved, bridge={"notices": 7}),
+        lambda saved: replace(saved, t="soon"),
+    ],
+)
+def test_a_checkpoint_that_cannot_be_used_is_a_fault_and_costs_no_history(device, change):
+    device.run(seconds(0, 70))
+    rewrite_checkpoint(device, change)
+    events = device.run(seconds(0, 20))
+    assert [fault["active"] for fault in faults(events, "checkpoint")] == [True]
+    times = [window["t"] for window in device.journal("window")]
+    assert times == list(range(10, 100, 10))
+
+
+def test_a_fault_of_a_later_release_does_not_stop_the_start(device):
+    device.run(seconds(0, 10))
+    rewrite_checkpoint(device, lambda saved: replace(saved, faults=["gremlins", "flat"]))
+    assert of_type(device.run(seconds(0, 1)), "fault")[0]["code"] == "flat"
+
+
+def test_blindness_is_not_ended_and_raised_again_by_a_restart(device):
+    device.run(flat(0, 70))
+    device.run(flat(0, 30))
+    assert {fault["active"] for fault in faults(device.journal(), "blind")} == {True}

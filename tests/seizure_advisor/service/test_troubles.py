@@ -11,6 +11,7 @@ import pyedflib
 import pytest
 
 from device_runtime.errors import EngineError
+from device_runtime.inference import engines
 from device_runtime.prediction.predictor import Predictor
 from device_runtime.state.eeg.files import list_eeg, recorded_s
 from seizure_advisor.service.assembly import serve
@@ -136,6 +137,27 @@ def test_an_engine_error_is_a_fault_and_the_recording_goes_on(device, monkeypatc
 
     events = device.run(life())
     assert [fault["active"] for fault in faults(device.journal(), "engine")] == [True, False]
+    assert of_type(events, "alarm")
+    assert [recorded_s(file.path) for file in list_eeg(device.state.eeg)] == [200]
+
+
+@pytest.mark.parametrize("how", ["will not load", "is not installed"])
+def test_an_engine_that_is_dead_at_the_start_is_a_fault_and_is_retried(device, monkeypatch, how):
+    def life():
+        yield from seconds(0, 100)
+        patch.undo()
+        yield from seconds(100, 200)
+
+    with monkeypatch.context() as patch:
+        for name in engines.ENGINES:
+            patch.setattr(engines, f"_load_{name}", None)
+        if how == "is not installed":
+            patch.setattr(engines, "installed_engines", tuple)
+        with pytest.raises(EngineError):
+            device.run(seconds(0, 1), state=None)
+        events = device.run(life())
+    assert [fault["active"] for fault in faults(events, "engine")] == [True, False]
+    assert faults(events, "blind")[0]["detail"] == "the model does not run"
     assert of_type(events, "alarm")
     assert [recorded_s(file.path) for file in list_eeg(device.state.eeg)] == [200]
 

@@ -1,3 +1,4 @@
+from collections import Counter
 from pathlib import Path
 
 from hypothesis import given
@@ -39,6 +40,13 @@ def test_old_seizures_cannot_crowd_out_the_hours_before_the_next_one():
 def test_a_folder_full_of_old_seizures_keeps_a_fresh_mark_until_it_can_be_confirmed():
     diary = [*(mark(hour, "confirmed") for hour in range(0, 35)), mark(40.25, "possible")]
     assert kept(diary, 40) == [*range(4, 35), *range(36, 41), *range(44, 48)]
+
+
+def test_a_sample_of_whole_ordinary_days_outlasts_the_others():
+    files = [EegFile(Path(str(hour)), 3600 * hour, 3600 * (hour + 1), 1) for hour in range(24 * 30)]
+    gone = files_to_remove(files, [mark(24 * day + 9, "possible") for day in range(30)], 24 * 8)
+    hours = Counter(file.start_s // 86_400 for file in set(files) - set(gone))
+    assert (hours[22], hours[23], hours[24]) == (5, 24, 5)
 
 
 @given(st.lists(st.builds(mark, st.floats(0, 50), st.sampled_from(STATUSES))), st.integers(0, 60))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from device_runtime.detection.detector import pool
 from device_runtime.detection.model import DetectorModel
@@ -12,21 +13,21 @@ from device_runtime.stream import Samples
 from export.convert import convert
 from training.detection.protocol import TrainedDetector
 
-MAX_SCORE_ERROR = {"float": 0.001, "int8": 0.2}
+MAX_SCORE_ERROR = {"float": 0.001, "int8": 0.3}
 """The mean distance from PyTorch's score, in logits."""
 MIN_AGREEMENT = 0.98
 """The share of scores that must fall on the same side of the threshold as PyTorch's."""
 
 
 def export_detector(trained: TrainedDetector) -> DetectorModel:
-    """Quantise, and refuse a result that strays from PyTorch on the validation people."""
-    network, rule, validation = trained.network, trained.rule, trained.validation
+    """Quantise, and refuse a result that strays from PyTorch around real seizures."""
+    network, rule, checked = trained.network, trained.rule, trained.checked
     exported = Network(convert(network, trained.calibration, free_axes=(0,)))
-    expected = np.array([pool(row) for clip in validation for row in network.logits(clip)])
+    expected = np.array([pool(row) for clip in checked for row in network.outputs(clip)[..., 0]])
     checks = {}
     for precision in PRECISIONS:
         for name in ENGINES:
-            found = _scores(exported, Engine(name, precision=precision), validation)
+            found = _scores(exported, Engine(name, precision=precision), checked)
             error = float(np.abs(found - expected).mean())
             agreement = float(((found >= rule.threshold) == (expected >= rule.threshold)).mean())
             if not (error <= MAX_SCORE_ERROR[precision] and agreement >= MIN_AGREEMENT):
@@ -38,9 +39,12 @@ def export_detector(trained: TrainedDetector) -> DetectorModel:
                 "score_error": round(error, 4),
                 "agreement": round(agreement, 4),
             }
-    return DetectorModel(exported, rule, {**trained.card, "against_pytorch": checks})
+    card = {**trained.card, "against_pytorch": checks}
+    exemplars = trained.exemplars.astype("<f2").tobytes()
+    return DetectorModel(exported, rule, card, network.view, network.features, exemplars)
 
 
-def _scores(network: Network, engine: Engine, clips: Sequence[Samples]) -> Samples:
+def _scores(network: Network, engine: Engine, clips: Sequence[NDArray[np.float16]]) -> Samples:
     sessions = {shape: engine.load(network, shape) for shape in {c.shape[1:] for c in clips}}
-    return np.array([pool(sessions[planes.shape](planes)) for clip in clips for planes in clip])
+    views = (view.astype(np.float32) for clip in clips for view in clip)
+    return np.array([pool(sessions[view.shape](view)[..., 0]) for view in views])

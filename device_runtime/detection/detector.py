@@ -7,18 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from device_runtime.detection.marks import Marker
-from device_runtime.detection.model import DetectorModel, load_detector
-from device_runtime.detection.spectrogram import VIEWS
+from device_runtime.detection.model import VIEWS, DetectorModel, load_detector
 from device_runtime.dsp.chain import ChainOutput
 from device_runtime.errors import EngineError
 from device_runtime.events import Detection
 from device_runtime.inference.engines import Engine
 from device_runtime.stream import Samples
 
-__all__ = ["SAME_MARK_S", "Detector", "DetectorModel", "Scorer", "Step", "load_detector", "pool"]
-
-SAME_MARK_S = 90
-_MARKS_ONLY: dict[str, Any] = {}  # Until the advisor knows the later events.
+__all__ = ["Detector", "DetectorModel", "Scorer", "Step", "load_detector", "pool"]
 
 
 class Step(NamedTuple):
@@ -92,17 +88,15 @@ class Detector:
         channels: Sequence[str],
         engine: Engine,
         start_s: float = 0,
-        restore: Mapping[str, Any] | None = _MARKS_ONLY,
+        restore: Mapping[str, Any] | None = None,
     ) -> None:
         self._scorer = Scorer(model, channels, engine, start_s)
-        self._marker = Marker(model.rule, None if restore is _MARKS_ONLY else restore)
-        self._all = restore is not _MARKS_ONLY
+        self._marker = Marker(model.rule, restore)
 
     def push(self, output: ChainOutput) -> list[Detection]:
         """The events that ``output`` completes."""
         steps = list(self._scorer.push(output))  # A failure must not leave events untold.
-        events = [event for t, score, _ in steps for event in self._marker.update(t, score)]
-        return [event for event in events if self._all or event.type == "seizure"]
+        return [event for t, score, _ in steps for event in self._marker.update(t, score)]
 
     def finish(self) -> list[Detection]:
         """The end of the seizure under way, when no more EEG will come."""

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
 
-from device_runtime.detection.spectrogram import SPAN_S, STEP_S
+from device_runtime.detection.view import SPAN_S, STEP_S
 from device_runtime.errors import InputError
 from device_runtime.events import Detection, Prolonged, Seizure, SeizureEnd, Sustained
 
@@ -41,6 +41,12 @@ class MarkRule:
             raise ValueError("its thresholds are impossible")
         if min(self.steps, self.sustained_steps) < 1:
             raise ValueError("its number of steps is impossible")
+
+    def lowered(self, by: float) -> "MarkRule":
+        """The same rule with every level that much lower: it marks more, rightly and wrongly."""
+        names = ("threshold", "hold", "sustained_threshold")
+        levels: dict[str, Any] = {name: getattr(self, name) - by for name in names}
+        return replace(self, **levels)
 
 
 @dataclass

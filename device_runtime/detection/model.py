@@ -12,7 +12,8 @@ import msgspec
 import numpy as np
 
 from device_runtime.detection.marks import MarkRule
-from device_runtime.detection.spectrogram import VIEWS
+from device_runtime.detection.spectrogram import Evolution, Spectrogram
+from device_runtime.detection.view import View, Waveform
 from device_runtime.errors import BundleError
 from device_runtime.inference.archive import Archive, network_files, read_archive
 from device_runtime.inference.engines import Network
@@ -20,6 +21,12 @@ from device_runtime.stream import Samples
 
 FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parents[1] / "models" / "seizure.detector"
+VIEWS: dict[str, type[View]] = {
+    "spectrogram": Spectrogram,
+    "evolution": Evolution,
+    "waveform": Waveform,
+}
+"""By the name that a file gives: a network knows only the view that it was trained on."""
 _EXEMPLARS = "exemplars.f16"
 _log = logging.getLogger(__name__)
 

@@ -1,67 +1,23 @@
-"""What a seizure detector sees. Training reads its examples through these same views."""
+"""The views of the spectrum."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from device_runtime.dsp.chain import ChainOutput
-from device_runtime.dsp.windows import WindowCutter
+from device_runtime.detection.view import SPAN_S, STEP_S, View
 from device_runtime.stream import RATE_HZ, Samples
 
-STEP_S = 2
-SPAN_S = 8
-"""The EEG that one score judges. What came before it is context."""
-SETTLE_S = 4
-"""Left out when a recording begins, while the amplifier and the filters settle."""
-FORGET_AFTER_S = 300
-"""After so long without signal, the electrodes may have been seated anew."""
 BAND_EDGES_HZ = (*np.arange(0.75, 12.75, 0.5), *np.arange(12.75, 25, 1.5))
 """Every source has these bands, so its bandwidth cannot tell the network where it came from."""
 BANDS = len(BAND_EDGES_HZ) - 1
 
-_MAX_BAD_SHARE = 0.5
 _FRAME = 2 * RATE_HZ
 _HZ = np.arange(0, BAND_EDGES_HZ[-1], RATE_HZ / _FRAME)
 _FLOOR_UV2 = 0.01
 _BACKGROUND_LAG_STEPS = 8  # A seizure must not become its own background before it is marked.
 _BACKGROUND_MIN_STEPS = 7
-
-
-class View:
-    """Every `STEP_S`, a network's input of shape (channels, *SHAPE)."""
-
-    SHAPE: ClassVar[tuple[int, int, int]]
-
-    def __init__(self, channels: Sequence[str], start_s: float = 0) -> None:
-        self._cutter = WindowCutter(
-            channels, STEP_S, start_s=start_s, max_bad_share=_MAX_BAD_SHARE, ignore_pops=True
-        )
-        self._count = len(channels)
-        self._last_t = self._settled_t = -np.inf
-
-    def push(self, output: ChainOutput) -> Iterator[tuple[float, Samples | None]]:
-        """The end of each step that ``output`` completes, and the input; None if there is none."""
-        for window in self._cutter.push(output):
-            if window.samples_uv is None:
-                yield window.t, None
-                continue
-            missed_s, self._last_t = window.t - self._last_t - STEP_S, window.t
-            if missed_s + STEP_S > FORGET_AFTER_S:
-                self._settled_t = window.t + SETTLE_S
-            if window.t <= self._settled_t:
-                self._forget()
-                missed_s = np.inf
-            settled = window.t >= self._settled_t
-            yield window.t, self._step(window.samples_uv, missed_s) if settled else None
-
-    def _forget(self) -> None:
-        """Begin as with a new recording."""
-
-    def _step(self, samples_uv: Samples, missed_s: float) -> Samples | None:
-        raise NotImplementedError
 
 
 class _Frames:
@@ -234,7 +190,3 @@ class Evolution(View):
         planes[..., RHYTHM] = in_time @ self._frames.band_means
         planes[..., PLACE] = self._place
         return planes[:, None]
-
-
-VIEWS: dict[str, type[View]] = {"spectrogram": Spectrogram, "evolution": Evolution}
-"""By the name that a detector's file gives: a network knows only the view it was trained on."""

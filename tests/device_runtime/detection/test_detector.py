@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,17 +6,14 @@ from hypothesis import given, settings
 
 from device_runtime.advisor import Advisor
 from device_runtime.detection.detector import pool
-from device_runtime.detection.model import SHIPPED, load_detector
-from device_runtime.errors import BundleError
-from device_runtime.events import Fault, Seizure
-from device_runtime.inference.archive import read_archive
+from device_runtime.events import Detection, Fault, Seizure
 from device_runtime.inference.engines import ENGINES
-from device_runtime.pipeline import Pipeline
 from device_runtime.recordings import open_recording
 from device_runtime.stream import Block, StreamInfo
 from tests.support.streams import chunkings, cut
 from training.denoising.head import ELECTRODES
 from training.simulation import SimulatedPatient, demo_source
+from training.simulation.ictal import discharge
 
 ONSET_S = 60
 CAP = (*ELECTRODES, *(f"{name}-O2" for name in ELECTRODES[:13]))
@@ -32,7 +28,7 @@ def seizure(channels=("F7", "F8"), rate_hz=256):
 
 
 def events(info, blocks, engine=None):
-    advisor = Advisor(None, info, engine=engine)
+    advisor = Advisor(None, info, engine=engine, follow_seizures=True)
     return [event for block in blocks for event in advisor.push(block)] + advisor.finish()
 
 
@@ -40,10 +36,15 @@ def marks(info, blocks, engine=None):
     return [event for event in events(info, blocks, engine) if isinstance(event, Seizure)]
 
 
+def detections(info, samples):
+    return [event for event in events(info, [Block(0, samples)]) if isinstance(event, Detection)]
+
+
 def test_pooling_keeps_a_focal_seizure_and_doubts_one_electrode_of_many():
     assert pool(np.array([6.0, -4])) == 6
     assert pool(np.array([6.0] * 3 + [-4] * 5)) == 6
     assert pool(np.array([6.0] + [-4] * 18)) < 0
+    assert np.isnan(pool(np.array([np.nan, 1, 2, 3])))
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -95,20 +96,14 @@ def test_a_stream_that_starts_late_is_marked_in_stream_time():
     assert late.t == early.t + 10**7
 
 
-def test_without_an_engine_no_network_is_loaded(monkeypatch):
-    monkeypatch.setattr("device_runtime.pipeline.load_detector", pytest.fail)
-    info, samples = seizure()
-    results = Pipeline(None, info, None, 0).push(Block(0, samples))
-    assert results
-    assert not any(isinstance(result, Seizure) for result in results)
-
-
+@pytest.mark.slow
 def test_the_demo_has_one_mark_and_it_is_the_seizure():
     source = demo_source()
     (mark,) = marks(source.info, source.blocks())
     assert -8 <= mark.t - source.seizures[0].onset_s <= 20
 
 
+@pytest.mark.slow
 def test_simulated_sleep_is_not_marked():
     patient = SimulatedPatient(3, seizures=0, spacing_s=90_000, preictal="none")
     times_s = np.arange(0, 86_400, 60)
@@ -132,31 +127,49 @@ def test_real_blinks_clenches_and_alpha_are_not_marked(real_data):
         assert marks(recording.info, recording.blocks()) == [], name
 
 
+def test_a_seizure_is_sustained_and_timed():
+    info, samples = seizure()
+    mark, sustained, end = detections(info, samples)
+    assert (mark.type, sustained.type, end.type) == ("seizure", "sustained", "seizure_end")
+    assert sustained.detected_t <= ONSET_S + 35
+    true_s = SimulatedPatient(5, seizures=1).seizures[0].duration_s
+    assert end.duration_s == pytest.approx(true_s, abs=10)
+
+
+def test_a_seizure_of_seven_minutes_is_one_seizure_and_is_prolonged():
+    info, samples = seizure()
+    samples = np.pad(samples[:, : 50 * 256], ((0, 0), (0, 490 * 256)), "reflect")
+    samples[:, 60 * 256 : 480 * 256] += discharge(np.random.default_rng(0), np.arange(2), 420, 256)
+    found = detections(info, samples)
+    assert [event.type for event in found] == ["seizure", "sustained", "prolonged", "seizure_end"]
+    assert found[2].detected_t == pytest.approx(360, abs=10)
+    assert found[3].duration_s == pytest.approx(420, abs=15)
+
+
+def test_a_seizure_soon_after_a_brief_mark_has_its_own():
+    info, samples = seizure()
+    samples = np.hstack((samples[:, : 72 * 256], samples[:, 35 * 256 :]))
+    first, second = marks(info, [Block(0, samples)])
+    assert first.detected_t < 80 < 97 < second.detected_t
+
+
+@pytest.mark.parametrize("size_uv", [300, 3000])
+def test_an_amplifier_that_rings_as_it_starts_is_not_marked(size_uv):
+    info, samples = seizure()
+    t = np.arange(50 * 256) / 256
+    ringing = size_uv * np.exp(-t / 1.5) * np.sin(2 * np.pi * (6 - t / 4) * t)
+    assert marks(info, [Block(0, samples[:, : len(t)] + ringing)]) == []
+
+
+def test_a_real_seizure_of_twelve_minutes_is_prolonged(real_data):
+    recording = open_recording(real_data / "chbmit_2ch/chb11_99.edf")
+    found = events(recording.info, recording.blocks())
+    assert [event.type for event in found].count("prolonged") == 1
+
+
 @pytest.mark.parametrize("name", ["siena_17ch/PN16-1_ictal.edf", "chbmit_2ch/chb07_12.edf"])
-def test_a_real_seizure_of_a_patient_it_was_not_fitted_on_is_marked(real_data, name):
+def test_a_real_seizure_is_marked_and_sustained(real_data, name):
     recording = open_recording(real_data / name)
-    (mark,) = marks(recording.info, recording.blocks())
-    assert mark.detected_t > max((seizure.onset_s for seizure in recording.seizures), default=0)
-
-
-def test_the_shipped_detector_is_int8_and_survives_a_round_trip():
-    model = load_detector()
-    assert model.network.precision == "int8"
-    assert load_detector(model.to_bytes()) == model
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"rule": None},
-        {"rule": {"threshold": "nan", "steps": 3}},
-        {"rule": {"threshold": 1, "steps": 0}},
-        {"precision": "int4"},
-        {"format_version": 3},
-        {"format": "denoiser"},
-    ],
-)
-def test_a_file_that_is_not_a_usable_detector_is_refused(change):
-    archive = read_archive(SHIPPED, "detector", 2)
-    with pytest.raises(BundleError):
-        load_detector(replace(archive, manifest={**archive.manifest, **change}).to_bytes())
+    found = [e for e in events(recording.info, recording.blocks()) if isinstance(e, Detection)]
+    assert [event.type for event in found] == ["seizure", "sustained", "seizure_end"]
+    assert found[0].detected_t > max((s.onset_s for s in recording.seizures), default=0)

@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from scipy import signal
 
-from device_runtime.detection import spectrogram
+from device_runtime.detection.model import VIEWS
 from device_runtime.detection.spectrogram import (
     BAND_EDGES_HZ,
-    FORGET_AFTER_S,
     KNOWN,
     LEVEL,
     PLACE,
@@ -18,6 +17,7 @@ from device_runtime.detection.spectrogram import (
     Evolution,
     Spectrogram,
 )
+from device_runtime.detection.view import FORGET_AFTER_S, SETTLE_S, Waveform
 from device_runtime.dsp.chain import ChainOutput
 from device_runtime.stream import Block
 from tests.support.streams import chunkings, cut, noise
@@ -41,7 +41,7 @@ def test_the_power_is_scipys_and_leaves_out_a_recordings_first_seconds():
     edges = pairwise(BAND_EDGES_HZ)
     bands = np.stack([power[:, (low < hz) & (hz < high)].mean(axis=1) for low, high in edges], -1)
     expected = np.log10(2 * bands + 0.01)
-    samples[:, : spectrogram.SETTLE_S * 256] = 1e5
+    samples[:, : SETTLE_S * 256] = 1e5
     old, new = (views([Block(0, samples)], kind) for kind in (Spectrogram, Evolution))
     assert list(old) == list(new) == [12, 14, 16]
     np.testing.assert_allclose(old[16][..., 0], expected[:, 1:], atol=1e-3)
@@ -49,7 +49,7 @@ def test_the_power_is_scipys_and_leaves_out_a_recordings_first_seconds():
     assert np.abs(new[12]).max() < 5
 
 
-@pytest.mark.parametrize("kind", spectrogram.VIEWS.values())
+@pytest.mark.parametrize("kind", VIEWS.values())
 @settings(max_examples=8)
 @given(chunkings)
 def test_chunking_changes_no_bit(kind, sizes):
@@ -87,3 +87,11 @@ def test_a_dropout_is_bridged_and_a_long_gap_is_a_new_recording(gap_s, first_s, 
     t = min(t for t in found if t > 40)
     assert t == 40 + gap_s + first_s
     assert found[t][..., KNOWN].all() == remembered
+
+
+def test_the_waveform_keeps_a_slow_rhythm_and_drops_what_would_alias():
+    t = np.arange(14 * 256) / 256
+    samples = 50 * np.sin(2 * np.pi * np.array([[5], [59]]) * t).astype(np.float32)
+    slow, fast = np.sinh(views([Block(0, samples)], Waveform)[14][:, 0, :, 0])
+    np.testing.assert_allclose(slow, samples[0, 6 * 256 - 32 : -32 : 4] / 50, atol=0.01)
+    assert np.abs(fast).max() < 0.01

@@ -4,60 +4,91 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 
-from benchmarks.detection import score
-from device_runtime.detection.detector import MarkRule, load_detector
-from device_runtime.detection.spectrogram import BANDS, FRAMES
+from benchmarks.adaptation import gains
+from benchmarks.detection import aims_met, held_out, score
+from device_runtime.detection.detector import Step
+from device_runtime.detection.marks import MarkRule
+from device_runtime.detection.model import VIEWS, load_detector
+from device_runtime.detection.spectrogram import LEVEL, Evolution
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.errors import EngineError
+from device_runtime.events import Sustained
 from device_runtime.inference.engines import choose_engine
 from device_runtime.stream import StreamInfo
 from export.detector import export_detector
 from seizure_advisor.cli import main
+from tests.support.pretend_gpu import pretend_gpu
 from tests.support.streams import noise
-from training.detection.clips import Clip, read_clips, with_baselines
+from training.detection.clips import Clip, read_clips, with_baselines, without_repeats
 from training.detection.examples import Batches, Group, make_groups
+from training.detection.fit import fit
 from training.detection.line_length import line_length
-from training.detection.network import DetectorNetwork
-from training.detection.protocol import TrainedDetector
-from training.detection.scoring import Scored, choose_rule, summarise
-from training.people import TEST, VALIDATION
+from training.detection.network import Committee, SpectrogramNetwork
+from training.detection.protocol import NETWORKS, TrainedDetector
+from training.detection.scoring import Scored, choose_rule, curve, summarise, tally
+from training.people import TEST
+
+RULE = MarkRule(1, 3, 1, 1, sustained_steps=5)
 
 
 def clip(seconds, seizures=(), dataset="chbmit", name="a"):
+    """Only its length is real, unless it is short."""
     info = StreamInfo(("C3", "C4"), 256)
-    return Clip(dataset, "someone", name, info, noise(2, seconds * 256), seizures)
+    samples = noise(2, seconds * 256) if seconds < 200 else np.zeros((0, seconds * 256))
+    return Clip(dataset, "someone", name, info, samples, seizures)
 
 
-def high(start_s, value=1.0):
-    return [(start_s + step, value) for step in (0, 2, 4)]
+def high(start_s, value=1.0, seconds=6):
+    return [Step(start_s + t, value if t < seconds else -9) for t in range(0, seconds + 60, 2)]
+
+
+def group(person, count, value, *, ictal, shape=Evolution.SHAPE):
+    return Group("chbmit", person, ictal, np.full((count, 2, *shape), value, np.float16))
 
 
 def test_hits_misses_false_marks_and_hours_are_counted():
-    ill = clip(400, ((300, 340),))
-    found = summarise(
-        [
-            Scored(ill, high(50) + high(310)),
-            Scored(ill, high(280)),  # Before the onset: only SzCORE's tolerance makes it a hit.
-            Scored(ill, []),
-            Scored(clip(360, dataset="eegmat"), high(100)),
-        ],
-        MarkRule(1, 3),
-    )
+    ill = clip(400, ((360, 400),))
+    scored = [
+        Scored(ill, high(50) + high(370, seconds=20)),
+        Scored(ill, high(340)),  # Before the onset: only SzCORE's tolerance makes it a hit.
+        Scored(ill, []),
+        Scored(clip(360, dataset="eegmat"), high(100)),
+        Scored(clip(7200, dataset="anaesthesia"), high(100)),
+    ]
+    found = summarise(scored, RULE)
     assert (found["seizures"], found["marked"], found["marked_strict"]) == (3, 2, 1)
-    assert (found["delay_s"]["median"], found["onset_error_s"]["median"]) == (14, 2)
     assert found["false"] == {
         "patients": {"marks": 1, "marks_strict": 2, "hours": pytest.approx(0.3)},
         "healthy": {"marks": 1, "marks_strict": 1, "hours": pytest.approx(0.1)},
     }
+    early, sustained = found["seizure"], found["sustained"]
+    assert (early["median_delay_s"], sustained["median_delay_s"]) == (14, 18)
+    assert (early["false"]["a_day"], sustained["false"]["a_day"]) == (3 * 24 / 0.4, 0)
+    assert early["false_by_dataset"]["anaesthesia"]["a_day"] == 12
+    assert [point[1:] for point in curve(scored, RULE)["seizure"] if point[0] in (-1, 0)] == [
+        [0, 0],
+        [180, 0.333],
+    ]
 
 
-def test_the_threshold_is_the_lowest_that_spares_the_healthy_and_keeps_the_budget():
-    ill = clip(1860, ((1700, 1760),))  # Half an hour without a seizure: one false mark.
-    patient = Scored(ill, high(100, 5) + high(400, 3) + high(700, 1) + high(1710, 9))
-    healthy = clip(60, dataset="eegmat")
-    assert choose_rule([patient, Scored(healthy, high(10, 2))]) == MarkRule(3.05, 2)
-    assert choose_rule([patient, Scored(healthy, high(10, 4))]) == MarkRule(4.05, 2)
+def test_the_interval_of_a_rate_is_exact():
+    day = Scored(clip(86_400), high(100) + high(900) + high(2000))
+    low, high_ = tally([day], RULE).to_dict()["false"]["interval"]
+    assert stats.poisson.sf(2, low) == pytest.approx(0.025, abs=0.003)
+    assert stats.poisson.cdf(3, high_) == pytest.approx(0.025, abs=0.003)
+
+
+def test_each_threshold_is_the_lowest_that_keeps_its_budget():
+    spells = high(100, 5.05) + high(400, 3.05) + high(700, 2.55, seconds=30)
+    hours = Scored(clip(5 * 3600), spells)  # One early false mark, and no sustained one.
+    rule = choose_rule([hours, Scored(clip(3600, dataset="anaesthesia"), high(100, 9, 60))])
+    assert rule.threshold == 3.1
+    assert (tally([hours], rule).daily[0], tally([hours], rule, Sustained).daily[0]) == (1, 0)
+    lasting = Scored(hours.clip, high(100, 5.05) + high(106, 2.55, seconds=30))
+    lasting.steps[3:33] = []
+    assert choose_rule([lasting]).sustained_threshold == 2.6
 
 
 def test_a_baseline_goes_before_its_seizure_by_channel_name_and_behind_a_gap():
@@ -72,37 +103,62 @@ def test_a_baseline_goes_before_its_seizure_by_channel_name_and_behind_a_gap():
 def test_line_length_is_the_logarithm_of_a_rise_over_the_background():
     rising = clip(80)
     rising.samples_uv[:, 60 * 256 :] *= 4
-    scores = dict(line_length(rising, None, relative=True).scores)
-    assert (scores[50], scores[72]) == pytest.approx((0, np.log(4)), abs=0.2)
+    scores = {step.t: step.score for step in line_length(rising, None).steps}
+    assert (scores[50], scores[72]) == pytest.approx((0, 4 * np.log(4)), abs=0.8)
 
 
 def test_labels_follow_the_seizure_through_every_variant():
     ill = clip(120, ((60, 120),))
-    ill.samples_uv[:, 60 * 256 :] *= 15
-    groups = make_groups([ill], load_denoiser(), seed=0)
-    levels = {
-        label: [np.median(g.planes[..., 0]) for g in groups if g.ictal == label]
-        for label in (True, False)
-    }
-    assert len(levels[True]) == len(levels[False]) > 1
-    assert min(np.subtract(levels[True], levels[False])) > 0.5
+    ill.samples_uv[:, 60 * 256 :] *= 30
+    groups = make_groups([ill], load_denoiser(), "evolution", np.random.default_rng(0), amount=0.5)
+    ictal, calm = (
+        [np.median(g.views[..., LEVEL]) for g in groups if g.ictal == label] for label in (1, 0)
+    )
+    assert len(ictal) >= len(calm) >= 4
+    assert np.median(ictal) - np.median(calm) > 1.5
 
 
 def test_a_person_recorded_for_longer_is_not_drawn_more_often():
-    def group(person, count, value):
-        return Group("chbmit", person, True, np.full((count, FRAMES, BANDS, 2), value, np.float16))
+    people = (("brief", 2, 1), ("long", 50, 0), ("long", 500, 0))
+    batches = Batches([group(*person, ictal=label) for person in people for label in (True, False)])
+    rng = np.random.default_rng(0)
+    for drawn in (batches.draw_calm(1000, rng), batches.draw_ictal(1000, 3, rng)):
+        assert drawn.mean(dtype=float) == pytest.approx(0.5, abs=0.05)
 
-    batches = Batches([group("brief", 2, 100), group("long", 50, 0), group("long", 500, 0)])
-    planes, _ = batches.draw(1000, 1, np.random.default_rng(0))
-    assert (planes[:, 0, 0, 0, 0] > 50).mean() == pytest.approx(0.5, abs=0.05)
+
+def test_hard_examples_are_drawn_more_often():
+    batches = Batches(
+        [group("a", n, n == 1, ictal=False) for n in (1, 400)] + [group("a", 1, 0, ictal=True)]
+    )
+    batches.favour(batches.calm[:, 0, 0, 0].astype(np.float32), share=0.4)
+    drawn = batches.draw_calm(2000, np.random.default_rng(0))
+    assert drawn.mean(dtype=float) == pytest.approx(0.4 + 0.6 / 21, abs=0.04)
+
+
+@pytest.mark.parametrize("kind", NETWORKS.values())
+def test_each_network_learns_to_tell_large_from_small(kind):
+    shape = VIEWS[kind.view].SHAPE
+    views = np.random.default_rng(0).normal(0, 0.2, (20, 2, *shape)).astype(np.float16)
+    batches = Batches([Group("chbmit", "a", False, views), Group("chbmit", "a", True, views + 2)])
+    network = fit(kind, batches, 12, seed=0)
+    assert network.outputs(views + 2)[..., 0].min() > network.outputs(views)[..., 0].max()
+
+
+def test_no_tensor_is_left_behind_on_a_gpu():
+    batches = Batches([group("a", 2, label, ictal=label) for label in (True, False)])
+    with pretend_gpu():
+        network = fit(SpectrogramNetwork, batches, 2, seed=0)
+    assert np.isfinite(network.outputs(batches.calm)).all()
 
 
 def test_export_refuses_files_that_are_not_the_network(monkeypatch):
     monkeypatch.setattr("export.detector.convert", lambda *_, **__: load_detector().network.files)
     torch.manual_seed(0)
-    planes = np.random.default_rng(0).normal(0, 1, (5, 2, FRAMES, BANDS, 2)).astype(np.float32)
+    views = np.random.default_rng(0).normal(0, 1, (5, 2, *Evolution.SHAPE)).astype(np.float16)
     with pytest.raises(EngineError, match="from PyTorch"):
-        export_detector(TrainedDetector(DetectorNetwork(), MarkRule(0, 3), planes[0], [planes], {}))
+        export_detector(
+            TrainedDetector(Committee([SpectrogramNetwork()]), RULE, views[0], [views], views, {})
+        )
 
 
 @pytest.mark.parametrize("flags", [[], ["--steps=0"], ["--folds=1"], ["--seed=-1"]])
@@ -112,27 +168,49 @@ def test_bad_input_gets_one_line_and_no_file(flags, tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_command_writes_a_detector_that_has_learnt(real_data, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("training.detection.protocol.SIMULATED_SEEDS", [1000])
+@pytest.fixture
+def few_files(real_data, tmp_path):
     for name in (
-        *("siena_17ch/PN00-1_*", "siena_pn00/PN00-5*", "chbmit_2ch/chb0[237]_1*"),
-        *("chbmit_2ch/chb03_01*", "chbmit_23ch/chb01_03*", "eegmat/Subject[02]1_2*"),
-        *("eegmmidb/S001R01*", "formats/openbci/*GUI-*", "formats/muse/*"),
+        *("siena_17ch/PN00-1_*", "siena_17ch/PN03-1_*", "siena_pn00/PN00-5*"),
+        *("chbmit_2ch/chb0[127]_1*", "chbmit_2ch/chb03_0*", "chbmit_23ch/chb01_03*"),
+        *("eegmat/Subject[02][14]_2*", "eegmmidb/S001R01*", "formats/openbci/*GUI-*"),
+        *("formats/muse/*", "children_raw/child01*"),
     ):
         for path in real_data.glob(name):
             link = tmp_path / path.relative_to(real_data)
             link.parent.mkdir(parents=True, exist_ok=True)
             link.symlink_to(path)
-    words = [str(tmp_path), f"--out={tmp_path}/new", "--steps=100", "--folds=2", "--json"]
+    return tmp_path
+
+
+@pytest.mark.slow
+def test_the_command_writes_a_detector_that_has_learnt(few_files, capsys, monkeypatch):
+    monkeypatch.setattr("training.detection.protocol.SIMULATED_SEEDS", [1000])
+    words = [str(few_files), f"--out={few_files}/new", "--steps=150", "--folds=2", "--json"]
     assert main(["train-detector", *words]) == 0
-    printed, model = json.loads(capsys.readouterr().out), load_detector(tmp_path / "new")
+    printed, model = json.loads(capsys.readouterr().out), load_detector(few_files / "new")
     assert printed["threshold"] == model.rule.threshold
-    assert not {"chb03", "chb07", "Subject21"} & set(model.card["people"])
+    assert "child01" in model.card["people"]
+    assert not TEST & set(model.card["people"])
     assert len(model.card["against_pytorch"]) == 4
-    (unseen,) = (c for c in read_clips(tmp_path) if c.name == "chbmit_2ch/chb07_12")
-    t, scores = np.array(score([unseen], model, None, choose_engine())[0].scores).T
-    assert np.median(scores[t > 80]) > scores[t <= 70].max()
+    (unseen,) = (c for c in read_clips(few_files, "chb03".__eq__) if c.name.endswith("_01"))
+    t, scores, _ = zip(*score([unseen], model, None, choose_engine())[0].steps, strict=True)
+    t, scores = np.array(t), np.array(scores, float)
+    assert np.median(scores[t > 70]) > np.nanmedian(scores[t <= 60]) + 1
 
 
-def test_the_shipped_detector_never_saw_the_held_out_people():
-    assert not set(load_detector().card["people"]) & (TEST | VALIDATION)
+@pytest.mark.slow
+def test_the_benchmarks_count_the_held_out_people(few_files):
+    clips = without_repeats(read_clips(few_files, TEST.__contains__))
+    result = held_out(clips, load_detector())
+    assert {row["seizures"] for row in result["rows"].values()} == {5}
+    assert aims_met(result["rows"]["detector"])["sustained: marked"]
+    assert result["windows"]["chbmit: AUC of seizure against none"] > 0.85
+    rows = [row for row in gains(few_files, load_detector()) if not row["fitted_on"]]
+    assert {(row["person"], row["seizures"]) for row in rows} == {("chb03", 2)}
+
+
+def test_the_shipped_detector_never_saw_the_test_people_and_knows_the_shipped_denoiser():
+    card = load_detector().card
+    assert not set(card["people"]) & TEST
+    assert card["denoiser"] == load_denoiser().id

@@ -35,7 +35,7 @@ def what_sounds(
     alerting = sorted((s for s in links if s.kind != "heartbeat"), key=lambda s: s.delay_s)
     if not alerting:
         return ["Nothing will sound: there is no link that carries alarms."]
-    lines = [_WARNINGS[model], _SEIZURES[sound_on_seizures]]
+    lines = [_WARNINGS[model], _SEIZURES[sound_on_seizures or False]]
     if headset_off:
         lines.append("The headset is off: nobody is told of missing EEG until it is worn again.")
     elif all(spec.kind == "command" for spec in links):

@@ -103,6 +103,7 @@ class Outbox:
 
     Attributes:
         resumed: Whether it continues from a snapshot.
+        resumed_muted: Whether that was taken during a mute.
     """
 
     def __init__(self, sound_on_seizures: SoundOnSeizures = False) -> None:
@@ -112,7 +113,7 @@ class Outbox:
         if choice not in _SOUNDS:
             raise InputError(f"sound_on_seizures is true, false or 'sustained', not {choice!r}")
         self.entries: dict[int, Announcement] = {}
-        self.headset_off = self.resumed = False
+        self.headset_off = self.resumed = self.resumed_muted = False
         self._sound = _SOUNDS[choice]
         self._muted_until_s = -math.inf
         self._mute_is_restored = False
@@ -254,6 +255,7 @@ class Outbox:
         self.headset_off, self._saved_memos = saved.headset_off, saved.memos
         self._epoch_s = taken_s - saved.elapsed_s
         self._mute_is_restored = self.resumed = True
+        self.resumed_muted = saved.muted_s > 0
 
     def shorten_restored_mute(self, seconds: float) -> None:
         if self._mute_is_restored:

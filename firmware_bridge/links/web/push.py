@@ -53,6 +53,9 @@ class PushLink(ServiceLink):
                     False,
                     {e.key for e in entries if e.expired(hub.clock())},
                 )
+            if hub.outbox.resumed_muted:  # What it had sent may have been called off since.
+                for notice in hub.standing():
+                    told.sent_s.pop(notice.key, None)
         self._inherited = set(told.troubles)
         self._seen_s = {"blind": -math.inf, "link": -math.inf}
 

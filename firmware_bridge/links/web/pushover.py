@@ -38,6 +38,7 @@ class _Answer(Struct):
     status: int
     receipt: Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{0,64}$")] = ""
     acknowledged: int = 0
+    expired: int = 0
 
 
 class PushoverLink(PushLink):
@@ -97,6 +98,10 @@ class PushoverLink(PushLink):
             self._last_poll_s = self._polled_s[key] = self.hub.clock()
         if answer.acknowledged == 1:
             self.hub.obey(Acknowledge(key), self.spec.name)
+        elif answer.expired == 1:  # The device was off for longer than it knows: repeat it soon.
+            with self.hub.lock:
+                soon_s = self.elapsed_s() - _EXPIRE_S + RETRY_S
+                self.told.sent_s[key] = min(self.told.sent_s.get(key, soon_s), soon_s)
 
     def _cancel(self, key: int) -> None:
         """By tag, which also stops a copy whose receipt was lost."""

@@ -146,7 +146,7 @@ export function render(watch, radio, attention, soundless) {
   $("hush").hidden = watch.sound !== "lost" && watch.sound !== "blind";
   $("help").disabled = !watch.active;
   $("mute").disabled = !watch.live;
-  put("mute", watch.mutedS ? `Unmute · ${span(watch.mutedS, false)}` : "Mute…");
+  put("mute", watch.mutedS ? `Unmute\n${span(watch.mutedS, false)} left` : "Mute…");
   $("mute").dataset.muted = watch.mutedS > 0;
   put("report", watch.justReported ? "Seizure noted" : "I had a seizure");
 }

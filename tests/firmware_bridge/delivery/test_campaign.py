@@ -4,6 +4,8 @@ import json
 import random
 from collections import Counter
 
+import pytest
+
 from firmware_bridge import Acknowledged
 from firmware_bridge.delivery import outbox
 from firmware_bridge.wire import protocol
@@ -35,6 +37,7 @@ class BadLine:
         return self.deframer.push(b"".join(frames))
 
 
+@pytest.mark.slow
 def test_no_alarm_is_lost_and_none_is_shown_twice(monkeypatch):
     rng, harms = random.Random(2026), Counter()
     monkeypatch.setattr(outbox, "new_key", lambda: rng.randrange(1, 2**32))

@@ -112,6 +112,23 @@ def test_a_mute_silences_and_the_alarm_sounds_when_it_ends(home, carer, pushover
     assert (len(carer.alarms()), carer.quiet()) == (2, ["Not watching"])
 
 
+def test_an_alarm_sounds_again_after_a_crash_that_outlasts_the_mute(home, carer):
+    home.turn(alarm())
+    home.bridge.mute(60)
+    home.turn()
+    home.restart(after_s=61)
+    home.turn()
+    assert len(carer.alarms()) == 2
+
+
+def test_pushover_is_sent_again_if_it_gave_up_sooner_than_the_device_thinks(set_up, pushover):
+    home = set_up("pushover:carer")
+    home.turn(alarm())
+    pushover.messages[0]["until_s"] = 0
+    home.wait(40)
+    assert len(pushover.ringing()) == 1
+
+
 def test_an_alarm_that_was_muted_to_its_end_is_not_reported_as_missed(home, carer):
     home.bridge.mute(3000)
     home.turn(alarm())

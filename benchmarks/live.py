@@ -74,7 +74,8 @@ def _measure(engine: str, duration_s: float, folder: Path) -> list[object]:
     finally:
         emulator.stop()
         thread.join()
-    return [engine, first_sample_s, 100 * share, int(status.split("VmHWM:")[1].split()[0]) / 1024]
+    peak_mb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return [engine, first_sample_s, 100 * share, peak_mb]
 
 
 def main(argv: Sequence[str] | None = None) -> None:

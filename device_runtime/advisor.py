@@ -149,6 +149,7 @@ class Advisor:
         if not self._restored and start > self._position:  # A stream may begin anywhere.
             self._position = start
             self._pipeline = self._build(self._bundle, self._pipeline.engine, None)
+        self._pipeline.resume(start / self._info.rate_hz)
 
     def _events(self, results: list[Result]) -> list[Event]:
         events, self._queued = self._queued, []

@@ -79,6 +79,10 @@ class Pipeline:
         if self._detector_model:
             self._detector.start(self._start_s, strict=False)
 
+    def resume(self, t: float) -> None:
+        """The device was off until ``t``. If no EEG follows, windows must still show that."""
+        self._cutter.resume(t)
+
     @property
     def engine(self) -> Engine:
         """The one that the denoiser runs on."""

@@ -67,9 +67,14 @@ class WindowCutter:
         self._ignore_pops = ignore_pops
         self._end = (int(start_s // window_s) + 1) * self._length
         self._last_data = int(start_s * RATE_HZ)
+        self._resumed = 0
         self._parts: list[Samples] = []
         self._filled = 0
         self._bad_seconds: list[BadSecond] = []
+
+    def resume(self, t: float) -> None:
+        """Report the first hour after ``t`` too, even if it is deep in a gap."""
+        self._resumed = int(t * RATE_HZ)
 
     def push(self, output: ChainOutput) -> list[SignalWindow]:
         """The windows that ``output`` completes."""
@@ -100,10 +105,13 @@ class WindowCutter:
 
     def _skip_to(self, position: int) -> Iterator[SignalWindow]:
         while self._end <= position:
-            if self._end > self._last_data + MAX_BLIND_S * RATE_HZ:
+            if self._end <= self._last_data + MAX_BLIND_S * RATE_HZ:
+                yield self._close()
+            elif self._last_data < self._resumed <= position:
+                self._last_data = self._resumed
+                self._end = max(self._end, (self._resumed // self._length + 1) * self._length)
+            else:
                 self._end = (position // self._length + 1) * self._length
-                return
-            yield self._close()
 
     def _close(self) -> SignalWindow:
         end_s = self._end // RATE_HZ

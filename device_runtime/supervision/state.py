@@ -65,13 +65,14 @@ def restore_state(
     power = FiringPower(bundle.policy if bundle else AlarmPolicy())
     try:
         fields = _upgraded(snapshot)
-        sight = fields["sight"] | {"lost": abs(int(fields["sight"]["lost"], 16))}
-        state = msgspec.convert(fields | {"sight": sight}, AdvisorState)
+        fields["sight"] = fields["sight"] | {"lost": abs(int(fields["sight"]["lost"], 16))}
+        state = msgspec.convert(fields, AdvisorState)
         votes_t = state.firing_power["index"] * state.model[1]
         last_alarm_t = state.firing_power["last_alarm_t"]
         # A time in the future would hold back every window or alarm until it came.
-        times = (state.decided_t, votes_t, last_alarm_t or 0, state.sight.since_t)
-        if not all(t <= state.t + 1 for t in (*times, state.sight.seen_t, state.sight.lost_t)):
+        sight = state.sight
+        times = (state.decided_t, votes_t, last_alarm_t or 0, sight.t, sight.since_t, sight.seen_t)
+        if not all(-1e12 < t <= state.t + 1 for t in (*times, sight.lost_t)):
             raise ValueError("it holds a time that has not come yet")
         state.decided_t = max(state.decided_t, votes_t)
         if state.model == model_key(bundle):

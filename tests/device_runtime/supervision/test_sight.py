@@ -103,3 +103,12 @@ def test_blindness_outlasts_a_restart_and_a_night_switched_off_is_a_new_warm_up(
         second = advisor_for(AlarmPolicy(), restore=first.snapshot())
         events = watch(second, [Block(start_s * RATE_HZ, HOUR[:, : 200 * RATE_HZ])])
         assert blind_faults(events) == expected
+
+
+@pytest.mark.parametrize("start_s", [200, 3590, 30_000])
+def test_an_amplifier_that_is_still_off_after_a_restart_is_blindness(start_s):
+    first = advisor_for(AlarmPolicy())
+    watch(first, spoilt(100, []))
+    second = advisor_for(AlarmPolicy(), restore=first.snapshot())
+    silence = (Block(t * RATE_HZ, HOUR[:, :0]) for t in range(start_s, start_s + 200))
+    assert blind_faults(watch(second, silence)) == [(start_s + 60, True)]

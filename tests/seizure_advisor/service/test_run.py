@@ -70,7 +70,7 @@ def test_a_plain_run_on_a_file_imports_nothing_that_it_does_not_need(tmp_path):
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, check=True)
     modules = set(done.stderr.decode().split())
     assert "device_runtime.advisor" in modules
-    assert not modules & {"asyncio", "sqlite3", "firmware_bridge", "tqdm", "scipy", "training"}
+    assert not modules & {"asyncio", "sqlite3", "serial", "ssl", "tqdm", "scipy", "training"}
 
 
 def test_flags_override_the_file(tmp_path, capsys):

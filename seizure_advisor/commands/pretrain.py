@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from device_runtime.errors import InputError
+from seizure_advisor.commands.options import device
 from seizure_advisor.commands.options import reading as reading_options
 from seizure_advisor.commands.options import training as training_options
 from training.models import MODELS
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-denoiser", action="store_true", help="use the filters alone")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="keep the windows here")
     training_options.add_fitting_arguments(parser)
+    device.add_arguments(parser)
     reading_options.add_arguments(parser)
 
 
@@ -38,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
                 f"{args.out} exists and is not an encoder: name another file"
             ) from None
     options, reading = training_options.model_options(args), reading_options.read_options(args)
-    with atomic_path(args.out) as partial:  # A path that cannot be written is refused first.
+    # A path that cannot be written is refused first.
+    with atomic_path(args.out) as partial, device.chosen(args):
         people = [open_patient(path, reading) for path in args.people]
         encoder, fit = pretrain(
             people, args.model, options, denoiser, seed=args.seed, cache=args.cache

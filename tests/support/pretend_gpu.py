@@ -44,9 +44,9 @@ class Remote(torch.Tensor):
 
 
 class PretendGpu(TorchDispatchMode):
-    """`gradients` counts the backward operations that ran there."""
+    """`updates` counts the steps that Adam took there."""
 
-    gradients = 0
+    updates = 0
 
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
         kwargs = dict(kwargs or {})
@@ -56,7 +56,7 @@ class PretendGpu(TorchDispatchMode):
         local = [each for each in checked if not isinstance(each, Remote) and each.dim()]
         if remote and local and func not in _CROSSING:
             raise RuntimeError(f"{func} was given a tensor that was left on the CPU")
-        self.gradients += remote and "backward" in str(func)
+        self.updates += remote and func is aten.addcdiv_.default
         if kwargs.get("device") is not None:
             remote, kwargs["device"] = kwargs["device"] == DEVICE, torch.device("cpu")
         result = func(*self._held(args), **self._held(kwargs))
@@ -79,4 +79,4 @@ def pretend_gpu():
     with warnings.catch_warnings(), PretendGpu() as gpu, fitting_on(DEVICE):
         warnings.filterwarnings("ignore", ".*copying from a non-meta parameter")
         yield
-    assert gpu.gradients
+    assert gpu.updates

@@ -61,13 +61,12 @@ class Compact(Model):
         return nn.ConvTranspose2d(self.filters, len(shape.channels), (len(shape.features), 1))
 
     def fit(self, network: nn.Module, data: TrainingSet, job: FitJob) -> Mapping[str, Any]:
-        weight = network.get_parameter("encoder.0.weight")
-
         def loss(inputs: torch.Tensor, preictal: torch.Tensor) -> torch.Tensor:
             count, channels, features, _ = inputs.shape
             shift = torch.randn(count, channels, 1, 1) + torch.randn(count, 1, features, 1)
-            logits = network(inputs + self.drift * shift)[:, 0]
+            logits = network(inputs + self.drift * shift.to(inputs.device))[:, 0]
             error = nn.functional.binary_cross_entropy_with_logits(logits, 0.05 + 0.9 * preictal)
+            weight = network.get_parameter("encoder.0.weight")
             penalty: torch.Tensor = self.sparsity * torch.linalg.vector_norm(weight, dim=0).sum()
             return error + penalty
 

@@ -16,6 +16,7 @@ from tqdm import tqdm
 from device_runtime.errors import InputError
 from device_runtime.storage.atomic import atomic_path
 from device_runtime.stream import Samples
+from training.devices import on_cpu, on_device, to_device
 from training.prediction.data.inputs import Inputs
 from training.prediction.data.training_set import TrainingSet
 from training.prediction.data.windows import Rows, spread_over
@@ -26,6 +27,8 @@ _VALIDATION_WINDOWS = 512
 
 Loss = Callable[[torch.Tensor, torch.Tensor], torch.Tensor]
 """From a batch of inputs, and its labels as 0 or 1, to one number."""
+Epoch = Callable[[np.random.Generator, Callable[[torch.Tensor], None]], None]
+Stopping = tuple[Callable[[], float], int]
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,8 @@ def fit_classifier(
     fitting, validation = (data, data) if patience is None else data.split(job.member)
 
     def batch_loss(part: TrainingSet, index: Rows) -> torch.Tensor:
-        labels = torch.from_numpy(part.preictal[index]).float()
-        return measure(torch.from_numpy(part.read(index)), labels)
+        labels = to_device(part.preictal[index]).float()
+        return measure(to_device(part.read(index)), labels)
 
     def train_epoch(rng: np.random.Generator, step: Callable[[torch.Tensor], None]) -> None:
         classes = _classes(fitting)
@@ -98,17 +101,34 @@ def fit_classifier(
 
 def descend(
     network: nn.Module,
-    train_epoch: Callable[[np.random.Generator, Callable[[torch.Tensor], None]], None],
+    train_epoch: Epoch,
     job: FitJob,
     epochs: int,
     rate: float,
-    stopping: tuple[Callable[[], float], int] | None,
+    stopping: Stopping | None,
 ) -> dict[str, Any]:
     """Run epochs, each of which passes its losses to a step. A resumed fit ends the same.
 
     Args:
         stopping: The validation loss and the patience; or None to lower the rate instead.
     """
+    with on_device(network):
+        state = _run_epochs(network, train_epoch, job, epochs, rate, stopping)
+    network.eval()
+    if best := state.pop("best"):
+        network.load_state_dict(best)
+        return state
+    return {"epochs": state["epochs"]}
+
+
+def _run_epochs(
+    network: nn.Module,
+    train_epoch: Epoch,
+    job: FitJob,
+    epochs: int,
+    rate: float,
+    stopping: Stopping | None,
+) -> dict[str, Any]:
     optimiser = torch.optim.Adam([p for p in network.parameters() if p.requires_grad], rate)
     state: dict[str, Any] = {"epochs": 0, "best_epoch": 0, "validation_loss": None, "best": None}
     if job.checkpoint and job.checkpoint.exists():
@@ -140,30 +160,25 @@ def descend(
             with torch.no_grad():
                 loss = stopping[0]()
             if state["best"] is None or loss < state["validation_loss"]:
-                best = copy.deepcopy(network.state_dict())
+                best = copy.deepcopy(on_cpu(network.state_dict()))
                 state.update(best_epoch=epoch + 1, validation_loss=loss, best=best)
         if job.checkpoint and time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
             progress = {"network": network.state_dict(), "optimiser": optimiser.state_dict()}
             save_tensors(job.checkpoint, state | progress)
             saved_at = time.monotonic()
-    network.eval()
-    if best := state.pop("best"):
-        network.load_state_dict(best)
-        return state
-    return {"epochs": state["epochs"]}
+    return state
 
 
 def predict_logits(network: nn.Module, inputs: Inputs, rows: Rows) -> Samples:
     """Every voter's logit for one or more usable windows, shape (rows, voters)."""
-    network.eval()
-    with torch.no_grad():
-        return np.concatenate([network(torch.from_numpy(x)).numpy() for x in inputs.batches(rows)])
+    with on_device(network.eval()), torch.no_grad():
+        return np.concatenate([network(to_device(x)).cpu().numpy() for x in inputs.batches(rows)])
 
 
 def save_tensors(path: Path, contents: dict[str, Any]) -> None:
     """Write tensors and plain values, whole or not at all."""
     with atomic_path(path) as partial, partial.open("wb") as file:
-        torch.save(contents, file)
+        torch.save(on_cpu(contents), file)
 
 
 def load_tensors(path: Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from torch import nn
 
 from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.errors import InputError
+from training.devices import to_device
 from training.models import create_model
 from training.models.base import Model
 from training.prediction.data.inputs import Inputs, fit_scaling
@@ -102,13 +103,11 @@ def _fit(twin: nn.Module, persons: list[_Person], job: FitJob, epochs: int) -> d
         for batch in np.array_split(drawn, math.ceil(len(drawn) / BATCH)):
             who, rows = batch.T
             parts = [persons[each].inputs.read(rows[who == each]) for each in np.unique(who)]
-            step(error(torch.from_numpy(np.concatenate(parts))))
+            step(error(to_device(np.concatenate(parts))))
 
     def validate() -> float:
         batches = (x for each in persons for x in each.inputs.batches(each.validation))
-        errors, counts = zip(
-            *((float(error(torch.from_numpy(x))), len(x)) for x in batches), strict=True
-        )
+        errors, counts = zip(*((float(error(to_device(x))), len(x)) for x in batches), strict=True)
         return float(np.average(errors, weights=counts))
 
     return descend(twin, train_epoch, job, epochs, _RATE, (validate, _PATIENCE))

@@ -15,6 +15,7 @@ MODELS = (
     "shallow",
     "logistic",
     "svm",
+    "forest",
     "evolved",
     "stft-cnn",
     "cnn-lstm",

@@ -28,10 +28,13 @@ from training.prediction.train import train
 from training.report import write_report
 from training.simulation import SimulatedPatient
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = Settings(sph_s=30, sop_s=180, spacing_s=300, postictal_s=300, denoise=False)
 SUPERVISED = {
     "logistic": {},
     "svm": {"members": 3, "trees": 10, "features": 5},
+    "forest": {"trees": 10},
     "evolved": {"population": 20, "generations": 8},
     "stft-cnn": {"epochs": 15},
     "cnn-lstm": {"epochs": 25},

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from device_runtime.dsp.electrodes import canonical_name, electrodes_of
+from device_runtime.dsp.electrodes import canonical_name, electrodes_of, input_names
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.model import Channel, IgnoredChannel
 from device_runtime.recordings.units import is_blank, microvolts_per
@@ -15,9 +15,11 @@ _NOT_EEG = re.compile(
     r"e[ck]g|eog|emg|(?<![a-z])(?:resp|temp|sa?[op]o?2|pulse|pleth|photic|event|mark|status|trig"
     r"|stim|acc|gyro|mag|aux|batt|time|sample|index|count|packet|flow|thor|abd|chin|snor|light"
     r"|sound|posi|gsr|ppg|vns|label|class|annot|analog|digital|other|unnamed|not used"
+    r"|epoch|seiz|date|delta|theta|alpha|beta|gamma|quality|imped|interpol"
     r"|(?:hr|mk|dc|dig|sti|eda|ibi|loc|roc|ref|gnd)(?![a-z]))",
     re.IGNORECASE,
 )
+_SOCKET = re.compile(r"(?:EEG |\d-)?([A-H])0?(\d{1,3})")
 
 
 @dataclass(frozen=True)
@@ -31,21 +33,32 @@ class Candidate:
 
 
 def choose_eeg(
-    path: Path | str, signals: Sequence[Candidate], units: str | None
+    path: Path | str,
+    signals: Sequence[Candidate],
+    units: str | None,
+    wanted: Sequence[str] | None = None,
 ) -> tuple[dict[int, Channel], list[IgnoredChannel]]:
     """The EEG channels by their index among ``signals``, and the rest with the reason for each.
 
-    Where any label is an electrode, only electrodes are taken. Otherwise every voltage is.
+    Where any label is an electrode, only electrodes are taken, and the labels that the user
+    ``wanted``. Otherwise every voltage is.
     """
-    labelled = any(electrodes_of(signal.label) for signal in signals)
-    reasons = [_reason(signal, labelled, units) for signal in signals]
+    sockets = _sockets([signal.label for signal in signals])
+    labelled = bool(sockets) or any(electrodes_of(signal.label) for signal in signals)
+    asked = {canonical_name(label).casefold() for label in wanted or ()} if labelled else set()
+    reasons = []
+    for index, signal in enumerate(signals):
+        known = index in sockets if sockets else bool(electrodes_of(signal.label))
+        known |= canonical_name(signal.label).casefold() in asked
+        other = "not one of the cap's sockets" if sockets else "not a 10-20 electrode"
+        reasons.append(_reason(signal, known, other if labelled else None, units))
     rates = [s.rate_hz for s, reason in zip(signals, reasons, strict=True) if reason is None]
     slowest_hz = min(MIN_RATE_HZ, max(rates, default=0))
     used: dict[int, Channel] = {}
     names: set[str] = set()
     ignored = []
     for index, (signal, reason) in enumerate(zip(signals, reasons, strict=True)):
-        name = canonical_name(signal.label)
+        name = sockets.get(index) or canonical_name(signal.label)
         if reason is None and signal.rate_hz < slowest_hz:
             reason = f"sampled at only {signal.rate_hz:g} Hz"
         if reason is None and name.casefold() in names:
@@ -74,16 +87,35 @@ def take_all(path: Path, signals: Sequence[Candidate]) -> dict[int, Channel]:
     return used
 
 
-def _reason(signal: Candidate, labelled: bool, units: str | None) -> str | None:
+def _sockets(labels: Sequence[str]) -> dict[int, str]:
+    """Input names for a cap whose sockets are numbered in banks, as BioSemi's A1 to A32 are.
+
+    There A1 is no ear and C3 is not over the motor cortex.
+    """
+    found = {i: match for i, label in enumerate(labels) if (match := _SOCKET.fullmatch(label))}
+    numbers = {(match[1], int(match[2])) for match in found.values()}
+    # No row of the 10-10 system goes past 10, and none is called A3, B or E.
+    banks = {
+        bank
+        for bank, _ in numbers
+        if all((bank, n) in numbers for n in range(1, 12 if bank in "CF" else 5))
+    }
+    indices = [index for index, match in found.items() if match[1] in banks]
+    electrodes = sum(bool(electrodes_of(x)) for i, x in enumerate(labels) if i not in indices)
+    if len(indices) <= electrodes:
+        return {}
+    return dict(zip(indices, input_names(len(indices)), strict=True))
+
+
+def _reason(signal: Candidate, known: bool, otherwise: str | None, units: str | None) -> str | None:
     if not any(character.isalnum() for character in signal.label):
         return "a dummy channel"
     if signal.defect:
         return signal.defect
-    if not electrodes_of(signal.label):
-        if _NOT_EEG.search(signal.label):
-            return "not EEG"
-        if labelled:
-            return "not a 10-20 electrode"
+    if not known and _NOT_EEG.search(signal.label):
+        return "not EEG"
+    if not known and otherwise:
+        return otherwise
     if units is None and not is_blank(signal.unit) and microvolts_per(signal.unit) is None:
         return f"its unit {signal.unit!r} is not a voltage; if it is EEG, give --units"
     return None

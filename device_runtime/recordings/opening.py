@@ -9,7 +9,7 @@ from device_runtime.recordings.edf.reader import EdfFile
 from device_runtime.recordings.folder import EDF_SUFFIXES, survey
 from device_runtime.recordings.model import EmptyRecordingError, SignalFile
 from device_runtime.recordings.options import ReadOptions
-from device_runtime.recordings.ordering import lay_out
+from device_runtime.recordings.ordering import lay_out, without_twins
 from device_runtime.recordings.probe import check_units
 from device_runtime.recordings.recording import Recording
 from device_runtime.recordings.seizures.lists import is_seizure_list, recording_key
@@ -36,6 +36,9 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
                 contents.notes.append(f"{error}; it is left out")
                 if own := contents.sidecars.pop(recording_key(found), None):
                     contents.orphans.append(own)
+        files = without_twins(
+            files, lambda p: recording_key(p) in contents.sidecars, contents.notes
+        )
         parts = lay_out(files, contents.scans, options, contents.notes)
         seizures = partial(find_seizures, contents=contents, options=options)
         recording = Recording(path, parts, options, seizures)

@@ -1,6 +1,7 @@
 """Put a patient's files on one time line."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -24,6 +25,7 @@ def lay_out(
     """``files`` are in the order of their names. Whatever is odd is added to ``notes``."""
     acquired = {path: start for table in scans for path, start in _read_scans(table, options)}
     starts = [acquired.get(file.path.absolute(), file.info.start) for file in files]
+    starts = [start and _on_users_clock(start, options) for start in starts]
     if len(files) > 1 and options.order == "name":
         notes.append(
             "the files are in the order of their names, so the days between them are not known"
@@ -43,6 +45,54 @@ def lay_out(
             f"correct their dates, or {_BY_NAME}"
         )
     return parts
+
+
+def without_twins(
+    files: Sequence[SignalFile], preferred: Callable[[Path], bool], notes: list[str]
+) -> list[SignalFile]:
+    """The OpenBCI GUI saves each recording twice, once in BrainFlow's format. Keep the longer."""
+
+    def span_s(file: SignalFile) -> tuple[float, float]:
+        start_s = file.info.start.timestamp() if file.info.start else math.nan
+        return start_s, start_s + _length_s(file)
+
+    def by_brainflow(file: SignalFile) -> bool:
+        return file.path.name.casefold().startswith("brainflow")
+
+    zoned = [file for file in files if file.info.start and file.info.start.tzinfo]
+    kinds = {id(file): (file.path.suffix.lower(), by_brainflow(file)) for file in zoned}
+    dropped: set[int] = set()
+    open_files: list[SignalFile] = []
+    for file in sorted(zoned, key=span_s) if len(set(kinds.values())) > 1 else ():
+        open_files = [
+            f for f in open_files if span_s(f)[1] > span_s(file)[0] and id(f) not in dropped
+        ]
+        for other in open_files:
+            shared_s = min(span_s(other)[1], span_s(file)[1]) - span_s(file)[0]
+            if (
+                kinds[id(other)] != kinds[id(file)]
+                and (other.info.channels, other.info.rate_hz)
+                == (file.info.channels, file.info.rate_hz)
+                and 2 * shared_s > min(_length_s(other), _length_s(file))
+            ):
+                twin, kept = sorted(
+                    (file, other),
+                    key=lambda f: (preferred(f.path), _length_s(f) - OVERLAP_S * by_brainflow(f)),
+                )
+                dropped.add(id(twin))
+                notes.append(
+                    f"{twin.path.name} is left out: {kept.path.name} is the same recording"
+                )
+                break
+        open_files.append(file)
+    return [file for file in files if id(file) not in dropped]
+
+
+def _on_users_clock(start: datetime, options: ReadOptions) -> datetime:
+    zone = options.zone()
+    if zone is None or start.tzinfo is None:
+        return start
+    return dates.on_local_clock(start, start.astimezone(zone).utcoffset() or timedelta())
 
 
 def _check_placeholders(dated: Sequence[tuple[SignalFile, datetime]], notes: list[str]) -> None:
@@ -138,10 +188,8 @@ def _read_scans(path: Path, options: ReadOptions) -> list[tuple[Path, datetime]]
         row = dict(zip(map(str.lower, rows[0]), cells, strict=False))
         if row.get("filename") and row.get("acq_time", "").lower() not in ("", "n/a"):
             try:
-                day, time_text = dates.split_date(row["acq_time"], options.date_order)
-                if day is None:
-                    raise ValueError("acq_time has no date; write it like 2025-03-31T21:05:30")
-                found.append((path.parent / row["filename"], dates.combine(day, time_text)))
+                start = dates.parse_moment(row["acq_time"], options.date_order)
+                found.append((path.parent / row["filename"], start))
             except ValueError as error:
                 raise RecordingError(f"{path}, line {number}: {error}") from None
     return found

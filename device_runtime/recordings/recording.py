@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from device_runtime.dsp.electrodes import electrodes_of, is_unlabelled
 from device_runtime.dsp.montage import Montage, can_derive
 from device_runtime.errors import InputError, RecordingError
 from device_runtime.recordings.model import Gap, Part, SeizureSpan, Stretch
@@ -152,7 +153,9 @@ class Recording:
             info = replace(part.file.info, start=None)
             try:
                 if info not in montages:
-                    montages[info] = Montage(info, chosen, name_inputs=wanted is not None)
+                    montages[info] = self._by_socket(part, wanted) or Montage(
+                        info, chosen, name_inputs=wanted is not None
+                    )
                 streamed.append((part, montages[info]))
             except InputError as error:
                 left_out.append((part.file.path, error))
@@ -161,6 +164,23 @@ class Recording:
         for path, reason in left_out:
             self.note(f"{path.name} is left out, as a gap: {reason}")
         return streamed
+
+    def _by_socket(self, part: Part, wanted: Sequence[str] | None) -> Montage | None:
+        """The inputs of a numbered cap, if that is what the user's names all are."""
+        channels = part.file.channels
+        sockets = {
+            channel.label.split()[-1].split("-")[-1].upper(): channel.name
+            for channel in channels
+            if is_unlabelled([channel.name]) and not is_unlabelled([channel.label])
+        }
+        asked = [name.upper() for name in wanted or ()]
+        if not asked or not sockets.keys() >= set(asked):
+            return None
+        if like := [name for name in asked if electrodes_of(name)]:
+            self.note(f"{', '.join(like)}: taken as sockets of the cap, not as 10-20 electrodes")
+        names = {sockets[name]: sockets[name] if name in like else name for name in asked}
+        renamed = tuple(names.get(channel.name, channel.name) for channel in channels)
+        return Montage(replace(part.file.info, channels=renamed, start=None), list(names.values()))
 
     def _common_channels(self) -> Sequence[str] | None:
         """What every file can give of the usual montage, unless that loses most of it."""

@@ -19,6 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--channels", metavar="A,B", help="default: every EEG channel")
     parser.add_argument("--engine", choices=ENGINES, help="default: the fastest installed")
     parser.add_argument("--precision", choices=PRECISIONS, help="default: what the model deploys")
+    parser.add_argument(
+        "--continuous",
+        action="store_true",
+        help="fill gaps with zeros and annotate them, for MNE and pyedflib",
+    )
     model = parser.add_mutually_exclusive_group()
     model.add_argument("--filters-only", action="store_true", help="band-pass and notch alone")
     model.add_argument("--denoiser", type=Path, metavar="FILE", help="from train-denoiser")
@@ -44,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
                     progress.update(min(block.end - block.start, total - progress.n))
                     yield block
 
-    write_cleaned_copy(recording, cleaned(), args.output)
+    write_cleaned_copy(recording, cleaned(), args.output, continuous=args.continuous)
     summary = {
         "output": str(args.output),
         "channels": recording.info.channels,
@@ -52,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
         "bad_s": bad_seconds,
         "engine": engine and engine.name,
         "denoiser": denoiser and denoiser.id,
+        "notes": recording.notes,
     }
     if args.json:
         print(json.dumps(summary))

@@ -2,8 +2,9 @@
 
 import math
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import IO
 
@@ -13,9 +14,10 @@ from device_runtime.dsp.electrodes import canonical_name
 from device_runtime.errors import InputError
 from device_runtime.recordings.edf.other_signals import OtherSignals
 from device_runtime.recordings.edf.writer import EdfSignal, EdfWriter
-from device_runtime.recordings.model import Stretch
+from device_runtime.recordings.model import Annotation, Stretch
 from device_runtime.recordings.rates import Tap
 from device_runtime.recordings.recording import Recording
+from device_runtime.recordings.tables.dates import DAY_S, is_only_utc
 from device_runtime.storage.atomic import atomic_path
 from device_runtime.stream import RATE_HZ, Block, Samples
 
@@ -23,19 +25,29 @@ from device_runtime.stream import RATE_HZ, Block, Samples
 _WIDEST_UV = 16_000
 _STEP_S = 30
 _MANY_RECORDS = 100_000
+_LONGEST_FILL_S = 31 * DAY_S
+_GAP_TEXT = "BAD_ACQ_SKIP"  # MNE leaves such stretches out of its filters and epochs.
 
 
-def write_cleaned_copy(recording: Recording, cleaned: Iterable[Block], path: Path) -> None:
+def write_cleaned_copy(
+    recording: Recording, cleaned: Iterable[Block], path: Path, *, continuous: bool = False
+) -> None:
     """Write EDF+, or BDF+ if ``path`` ends in ``.bdf``, whole or not at all.
 
     The start time, annotations, gaps and other signals are kept. What cannot be is noted.
 
     Args:
         cleaned: The channels of ``recording.info`` at 256 Hz, in µV.
+        continuous: Fill each gap with zeros and annotate it, for programs that mishandle EDF+D.
     """
     path = Path(path)
     if path.exists() and any(path.samefile(part.file.path) for part in recording.parts):
         raise InputError(f"{path} is the recording itself: name another file to write")
+    if continuous and recording.end_s - recording.duration_s > _LONGEST_FILL_S:
+        raise InputError(
+            f"the gaps of {recording.path} add up to over 31 days, too much to fill: copy its "
+            "files one at a time"
+        )
     bdf = path.suffix.lower() == ".bdf"
     annotations = [
         replace(annotation, onset_s=part.start_s + annotation.onset_s)
@@ -45,12 +57,19 @@ def write_cleaned_copy(recording: Recording, cleaned: Iterable[Block], path: Pat
     # The header needs each channel's range, so the samples first go to a file beside the copy.
     with atomic_path(path) as partial, tempfile.TemporaryFile(dir=path.parent) as spool:
         runs, peaks_uv = _spool(cleaned, len(recording.info.channels), spool)
+        gaps = [Stretch(a.end, b.start) for a, b in pairwise([Stretch(0, 0), *runs])]
+        gaps = [gap for gap in gaps if gap.end > gap.start]
         others = OtherSignals(recording, bits=24 if bdf else 16)
-        length = _record_length(runs, others.rates_hz)
-        kept = [
-            _kept(run, following, length)
-            for run, following in zip(runs, [*runs[1:], None], strict=True)
-        ]
+        if continuous:
+            length = _record_length([Stretch(0, runs[-1].end)], others.rates_hz)
+            kept = [run.end - run.start for run in runs]
+            annotations += [
+                Annotation(gap.start / RATE_HZ, (gap.end - gap.start) / RATE_HZ, _GAP_TEXT)
+                for gap in gaps
+            ]
+        else:
+            length = _record_length(runs, others.rates_hz)
+            kept = [_kept(run, after, length) for run, after in zip_longest(runs, runs[1:])]
         if lost := sum(max(0, run.end - run.start - n) for run, n in zip(runs, kept, strict=True)):
             recording.note(
                 f"{lost / RATE_HZ:.2f} s before gaps did not fill a record, and are left out"
@@ -62,22 +81,48 @@ def write_cleaned_copy(recording: Recording, cleaned: Iterable[Block], path: Pat
             record_s=length / RATE_HZ,
             annotations=annotations,
             annotations_per_record=math.ceil(len(annotations) * length / sum(kept)),
-            discontinuous=len(runs) > 1 or runs[0].start > 0,
+            discontinuous=bool(gaps) and not continuous,
             bdf=bdf,
         )
         with writer:
             spool.seek(0)
+            channels, written = len(peaks_uv), 0
             for run, count in zip(runs, kept, strict=True):
-                if run.start and count:
+                if continuous:
+                    zeros = others.reader(None, length)
+                    _write(writer, Tap((), channels), zeros, Stretch(written, run.start))
+                    written = run.start
+                elif run.start and count:
                     writer.skip_to(run.start / RATE_HZ)
-                after = spool.tell() + 4 * len(peaks_uv) * (run.end - run.start)
-                eeg = Tap(_unspool(spool, len(peaks_uv), run.end - run.start), len(peaks_uv))
-                take_others = others.reader(run.start / RATE_HZ, length / RATE_HZ)
-                step = math.ceil(_STEP_S * RATE_HZ / length)
-                for first in range(0, count // length, step):
-                    records = min(step, count // length - first)
-                    writer.write([*eeg.take(records * length), *take_others(records)])
+                after = spool.tell() + 4 * channels * (run.end - run.start)
+                eeg = Tap(_unspool(spool, channels, run.end - run.start), channels)
+                rest = others.reader(run.start / RATE_HZ, length)
+                _write(writer, eeg, rest, Stretch(written, written + count))
+                written += count
                 spool.seek(after)
+    _note_pitfalls(recording, path, 0 if continuous else len(gaps))
+
+
+def _write(
+    writer: EdfWriter, eeg: Tap, others: Callable[[Stretch], list[Samples]], samples: Stretch
+) -> None:
+    for first in range(samples.start, samples.end, _STEP_S * RATE_HZ):
+        end = min(first + _STEP_S * RATE_HZ, samples.end)
+        writer.write([*eeg.take(end - first), *others(Stretch(first, end))])
+
+
+def _note_pitfalls(recording: Recording, path: Path, gaps: int) -> None:
+    if gaps:
+        recording.note(
+            f"{path.name} has gaps, so it is EDF+D. pyedflib refuses such a file, and MNE closes "
+            "the gaps, which moves or drops later annotations: --continuous writes a copy for them"
+        )
+    start = recording.info.start
+    if start and is_only_utc(start):
+        recording.note(
+            f"{path.name} starts at {start:%H:%M:%S} UTC, but EDF has no zone and a diary would be "
+            "placed as if that were local time: give --timezone to write the local time"
+        )
 
 
 def _spool(

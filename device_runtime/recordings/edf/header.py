@@ -32,6 +32,7 @@ class SignalHeader:
     digital: tuple[float, float]
     per_record: int
     offset: int
+    prefiltering: str = ""
 
     @property
     def is_annotations(self) -> bool:
@@ -61,6 +62,7 @@ class EdfHeader:
     record_s: float
     records: int
     start: datetime | None
+    plus: bool
     discontinuous: bool
     notes: tuple[str, ...]
 
@@ -107,7 +109,7 @@ def read_header(path: Path) -> EdfHeader:
     discontinuous = kind.upper().startswith(("EDF+D", "BDF+D"))
     return EdfHeader(
         path, signals, sample_bytes, record_bytes, _number(record_s), records, start,
-        discontinuous, tuple(notes),
+        kind[3:4] == "+", discontinuous, tuple(notes),
     )  # fmt: skip
 
 
@@ -138,7 +140,7 @@ def _number(text: str) -> float:
 
 def _signals(path: Path, raw: bytes, count: int) -> tuple[SignalHeader, ...]:
     signals, offset = [], 0
-    for label, _, unit, *limits, _, length, _ in zip(
+    for label, _, unit, *limits, prefiltering, length, _ in zip(
         *_columns(raw, SIGNAL_WIDTHS, count), strict=True
     ):
         if not _number(length).is_integer() or _number(length) < 0:
@@ -148,7 +150,15 @@ def _signals(path: Path, raw: bytes, count: int) -> tuple[SignalHeader, ...]:
         low, high, digital_low, digital_high = map(_number, limits)
         per_record = int(_number(length))
         signals.append(
-            SignalHeader(label, unit, (low, high), (digital_low, digital_high), per_record, offset)
+            SignalHeader(
+                label,
+                unit,
+                (low, high),
+                (digital_low, digital_high),
+                per_record,
+                offset,
+                prefiltering,
+            )
         )
         offset += per_record
     return tuple(signals)

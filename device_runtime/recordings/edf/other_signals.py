@@ -13,7 +13,7 @@ from device_runtime.recordings.edf.writer import EdfSignal
 from device_runtime.recordings.model import Stretch
 from device_runtime.recordings.rates import Tap, resampled
 from device_runtime.recordings.recording import Recording
-from device_runtime.stream import Samples
+from device_runtime.stream import RATE_HZ, Samples
 
 _Key = tuple[float, str, str, int]  # Rate, label, unit, and which one of that label it is.
 
@@ -66,21 +66,24 @@ class OtherSignals:
             for key in keys:
                 yield EdfSignal(key[1], written_hz, *self._range(key), key[2], self._digital(key))
 
-    def reader(self, start_s: float, record_s: float) -> Callable[[int], list[Samples]]:
-        """Gives each signal's next so many records, in the run that starts at ``start_s``."""
-        taps = []
+    def reader(self, start_s: float | None, length: int) -> Callable[[Stretch], list[Samples]]:
+        """Gives each signal's samples for the next stretch of the copy's EEG.
+
+        Args:
+            start_s: Where the run to read starts. None gives zeros.
+            length: The EEG samples in a record.
+        """
+        taps, record_s = [], length / RATE_HZ
         for rate_hz, keys in self._groups.items():
-            length = _per_record(rate_hz, record_s)
-            to_hz = rate_hz if abs(length / record_s / rate_hz - 1) <= 1e-5 else length / record_s
-            taps.append(
-                (
-                    Tap(
-                        resampled(self._pieces(keys, start_s), len(keys), rate_hz, to_hz), len(keys)
-                    ),
-                    length,
-                )
-            )
-        return lambda records: [row for tap, length in taps for row in tap.take(records * length)]
+            own = _per_record(rate_hz, record_s)
+            to_hz = rate_hz if abs(own / record_s / rate_hz - 1) <= 1e-5 else own / record_s
+            pieces = () if start_s is None else self._pieces(keys, start_s)
+            taps.append((Tap(resampled(pieces, len(keys), rate_hz, to_hz), len(keys)), own))
+        return lambda eeg: [
+            row
+            for tap, own in taps
+            for row in tap.take(eeg.end * own // length - eeg.start * own // length)
+        ]
 
     def _pieces(self, keys: list[_Key], start_s: float) -> Iterator[Samples]:
         stream_hz, runs = self._recording.info.rate_hz, self._recording.runs

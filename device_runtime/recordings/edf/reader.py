@@ -43,7 +43,7 @@ class EdfFile:
         used, ignored = (
             (take_all(path, candidates), [])
             if every_signal
-            else choose_eeg(path, candidates, options.units)
+            else choose_eeg(path, candidates, options.units, options.channels)
         )
         self.channels: Sequence[Channel] = tuple(used.values())
         self.ignored: Sequence[IgnoredChannel] = tuple(ignored)
@@ -56,7 +56,7 @@ class EdfFile:
                 f"{path} is sampled at {rate_hz:g} Hz, outside the limits of 1 to "
                 f"{MAX_FILE_RATE_HZ} Hz: export it at the rate of its EEG"
             )
-        starts = record_runs(header, rate_hz)
+        starts = record_runs(header, rate_hz, self.notes)
         self._first_sample_s = starts[0][1]
         ends = [record for record, _ in starts[1:]] + [header.records]
         self.run_records = [range(first, end) for (first, _), end in zip(starts, ends, strict=True)]

@@ -34,6 +34,7 @@ class EdfSignal:
     high: float = 3276.7
     unit: str = "uV"
     digital: tuple[int, int] | None = None
+    prefiltering: str = ""
 
 
 class EdfWriter:
@@ -188,7 +189,7 @@ class EdfWriter:
             len(signals) + 1,
         )  # fmt: skip
         rows: list[tuple[object, ...]] = [
-            (signal.label, "", signal.unit, *physical, *digital, "", length, "")
+            (signal.label, "", signal.unit, *physical, *digital, signal.prefiltering, length, "")
             for signal, physical, digital, length in zip(
                 signals, self._physical, self._digital, self._lengths, strict=True
             )

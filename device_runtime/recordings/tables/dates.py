@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta, timezone, tzinfo
 DAY_S = 86_400
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 EPOCH = datetime(1970, 1, 1)
+UTC = timezone.utc
 
 _TIME = re.compile(
     r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d{1,9})?))?)? ?"
@@ -88,7 +89,7 @@ def epoch_unit_s(value: float) -> float | None:
 
 
 def from_epoch(seconds: float) -> datetime:
-    return EPOCH.replace(tzinfo=timezone.utc) + timedelta(seconds=seconds)
+    return EPOCH.replace(tzinfo=UTC) + timedelta(seconds=seconds)
 
 
 def on_local_clock(moment: datetime, offset: timedelta) -> datetime:
@@ -196,6 +197,8 @@ def clocks_may_change(first: datetime, last: datetime) -> date | None:
         for month, earliest in ((3, 8), (3, 25), (4, 1), (10, 1), (10, 25), (11, 1)):
             week = datetime(year, month, earliest)
             sunday = week + timedelta(days=6 - week.weekday())
-            if first < sunday + timedelta(hours=4) and last > sunday + timedelta(hours=1):
+            if first < sunday + timedelta(hours=4, minutes=1) and last > sunday + timedelta(
+                hours=1
+            ):
                 return sunday.date()
     return None

@@ -1,50 +1,27 @@
-"""What the columns of a text recording are: OpenBCI GUI, BrainFlow, muse-lsl or a plain table."""
+"""Find the delimiter, the headings and the first sample of a text recording."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 
-from device_runtime.dsp.electrodes import electrodes_of, input_names
+from device_runtime.dsp.electrodes import electrodes_of
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.limits import MAX_SIGNALS
 from device_runtime.recordings.model import EmptyRecordingError
+from device_runtime.recordings.tables.columns import Layout, find_clocks
+from device_runtime.recordings.tables.headsets import emotiv_headings, recognise
 from device_runtime.recordings.tables.numerals import MISSING, decimal_mark, is_number
+from device_runtime.recordings.tables.stamps import is_clock_text
 from device_runtime.recordings.tables.text import DELIMITERS, name_and_unit, split_cells
 from device_runtime.recordings.units import microvolts_per
 
-_TIME = re.compile(
-    r"t|(?:unix|lsl|elapsed)?[ _]?time[ _]?(?:stamps?)?(?:[ _](?:m?s|sec))?|sec(?:ond)?s?"
+_RATE = re.compile(
+    r"sampl(?:ing:|\w*[ _]?(?:rate|freq\w*)[^\d\n]{1,9})"
+    r"(\d{1,6}(?:\.\d{1,6}|,\d{1,6}(?![,\d]))?) *(k?)",
+    re.IGNORECASE,
 )
-_RATE = re.compile(r"sampl\w* ?(?:rate|freq\w*)[^\d\n]{1,9}(\d{1,6}(?:[.,]\d{1,6})?) *(k?)", re.I)
 _COMMENT = re.compile(r'[ \t"]*(?:%|#(?!N/A|[A-Z/0]+[!?]))')  # Not a spreadsheet's #REF!.
-_EPOCH_S = (9e8, 5e9)
-# BrainFlow writes no header. By its number of columns: how many after the first are EEG.
-_BRAINFLOW_EEG = {7: 4, 8: 4, 15: 4, 24: 8, 32: 16, 35: 32, 36: 32}
-_OLD_OPENBCI_EEG = {8: 4, 9: 8, 12: 8, 17: 16, 20: 16}
-
-
-@dataclass(frozen=True)
-class Layout:
-    """``labels`` and ``units`` have one entry a column; ``time`` and ``counter`` are columns.
-
-    Attributes:
-        first_line: Of the samples, counted from 0.
-        comma_pairs: The OpenBCI GUI wrote decimal commas between its ``, `` separators.
-    """
-
-    delimiter: str
-    decimal: str | None
-    first_line: int
-    labels: tuple[str, ...]
-    units: tuple[str, ...]
-    time: int | None = None
-    counter: int | None = None
-    rate_hz: float | None = None
-    comma_pairs: bool = False
-    not_eeg: frozenset[int] = frozenset()
 
 
 def is_comment(line: str) -> bool:
@@ -74,25 +51,23 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
         )
     first = min(number for number, row in rows.items() if len(row) == width)
     above = [split_cells(line, delimiter) for line in lines[:first]]
-    labels, units, first = _headings(above, width, delimiter, lines)
     samples = [row for row in rows.values() if len(row) == width]
+    labels, units, first = _headings(above, samples, delimiter, lines)
     preamble = "\n".join(lines[:first])
     rate = _RATE.search(preamble)
     layout = Layout(
         delimiter,
         decimal_mark(cell for row in samples for cell in row),
         first,
-        labels or input_names(width),
-        units or ("",) * width,
-        time=next((i for i, label in enumerate(labels) if _TIME.fullmatch(label.lower())), None),
+        width,
+        labels or ("",) * width,
+        units,
         rate_hz=float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) if rate else None,
         comma_pairs=comma_pairs,
+        first_rows=samples,
+        preamble=preamble,
     )
-    if openbci or any(label.lower().startswith("exg channel") for label in labels):
-        return _openbci(path, layout, labels, preamble, samples[0])
-    if [label.lower() for label in labels[:2]] == ["timestamps", "tp9"]:  # muse-lsl writes µV.
-        return replace(layout, units=("s", *(unit or "uV" for unit in layout.units[1:])))
-    return layout if labels else _unlabelled(path, layout, samples)
+    return recognise(path, find_clocks(layout, bool(labels)), bool(labels), openbci)
 
 
 def _rows(lines: Sequence[str]) -> tuple[str, dict[int, list[str]]]:
@@ -103,7 +78,7 @@ def _rows(lines: Sequence[str]) -> tuple[str, dict[int, list[str]]]:
     def score(delimiter: str) -> float:
         rows = [[cell for cell in split_cells(line, delimiter) if cell] for line in tail]
         return sum(
-            sum(map(is_number, row)) / len(row) + (len(row) > 1) for row in rows if _numeric(row)
+            sum(map(_is_value, row)) / len(row) + (len(row) > 1) for row in rows if _numeric(row)
         )
 
     # Where commas are decimal, they also split a line into numbers, but not into only numbers.
@@ -117,16 +92,25 @@ def _rows(lines: Sequence[str]) -> tuple[str, dict[int, list[str]]]:
 
 def _numeric(row: Sequence[str]) -> bool:
     present = [cell for cell in row if cell.lower() not in MISSING]
-    return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
+    return any(map(is_number, present)) and 2 * sum(map(_is_value, present)) >= len(present)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or (
+        is_clock_text(cell) and not re.search(r"[;|\t]|,.*[,.]|[a-z]{4}", cell)
+    )
 
 
 def _headings(
-    above: Sequence[list[str]], width: int, delimiter: str, lines: Sequence[str]
+    above: Sequence[list[str]], samples: Sequence[list[str]], delimiter: str, lines: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[str, ...], int]:
     """The labels and units of the columns, if they have any, and the line after them."""
+    width = len(samples[0])
     units = [""] * width
     for number in reversed(range(len(above))):
-        row = above[number]
+        row = emotiv_headings(lines[number]) or above[number]
+        if len(row) == width - 1 and all(r[0] == str(n) for n, r in enumerate(samples, 1)):
+            row = ["", *row]  # R gives its row numbers no heading.
         while row and not row[-1]:
             row = row[:-1]
         if row and is_comment(lines[number]):
@@ -134,11 +118,14 @@ def _headings(
             if not _has_electrode(row):
                 continue
         row = row + [""] * (width - len(row))
-        if len(row) > width or 2 * sum(cell.lower() not in MISSING for cell in row) < width:
+        # Mind Monitor fills its last column only in the rows that tell of an event.
+        spare = len(row) > width and _has_electrode(row[:width]) and not _has_electrode(row[width:])
+        filled = sum(cell.lower() not in MISSING for cell in row)
+        if (len(row) > width and not spare) or 2 * filled < width or any(map(is_clock_text, row)):
             continue
         # A row that names no electrode, under one that does, holds their units.
         under = number and _has_electrode(above[number - 1]) and not _has_electrode(row)
-        under = under and len(above[number - 1]) == width
+        under = under and len(above[number - 1]) == width == len(row)
         voltages = sum(microvolts_per(cell) is not None for cell in row)
         if (under or 2 * voltages >= width) and not any(units):
             units = [cell.strip("()[]") for cell in row]
@@ -146,8 +133,9 @@ def _headings(
         if width > 1 and sum(map(bool, row)) == 1 and not _has_electrode(row):
             continue  # A title.
         pairs = [_label_and_unit(cell) for cell in row]
-        found = tuple(unit or below for (_, unit), below in zip(pairs, units, strict=True))
         first = number + 1 + any(units)
+        units += [""] * (len(row) - len(units))
+        found = tuple(unit or below for (_, unit), below in zip(pairs, units, strict=False))
         while first < len(above) and not "".join(above[first]).strip("-"):  # A ruled line.
             first += 1
         return tuple(label for label, _ in pairs), found, first
@@ -155,7 +143,7 @@ def _headings(
 
 
 def _has_electrode(row: Sequence[str]) -> bool:
-    return any(electrodes_of(_label_and_unit(cell)[0]) for cell in row)
+    return any(electrodes_of(_label_and_unit(cell)[0].removeprefix("RAW_")) for cell in row)
 
 
 def _label_and_unit(heading: str) -> tuple[str, str]:
@@ -166,66 +154,3 @@ def _label_and_unit(heading: str) -> tuple[str, str]:
     if not unit and len(words) == 2 and microvolts_per(words[1]):
         return words[0], words[1]
     return label, unit
-
-
-def _openbci(
-    path: Path, layout: Layout, labels: Sequence[str], preamble: str, row: Sequence[str]
-) -> Layout:
-    numbers = [cell for cell in row if is_number(cell) and not _is_epoch(cell)]
-    stated = re.search(r"number of channels\D{1,5}(\d{1,3})", preamble, re.IGNORECASE)
-    eeg = [i for i, label in enumerate(labels) if re.match(r"e[xe]g", label, re.IGNORECASE)]
-    if not eeg:
-        eeg = list(
-            range(1, 1 + (int(stated[1]) if stated else _OLD_OPENBCI_EEG.get(len(numbers), 0)))
-        )
-    if not eeg or eeg[-1] >= len(row):
-        raise RecordingError(
-            f"{path} does not show which of its {len(row)} columns are EEG: add or mend the line "
-            "'%Number of channels = N'"
-        )
-    counter = next((i for i, label in enumerate(labels) if "index" in label.lower()), 0)
-    named = _named(layout, eeg, labels)
-    time = next((i for i, cell in enumerate(row) if _is_epoch(cell)), None)
-    return replace(named, time=time, counter=counter)
-
-
-def _unlabelled(path: Path, layout: Layout, rows: Sequence[Sequence[str]]) -> Layout:
-    width = len(layout.labels)
-    if width > 5 and all(_is_epoch(row[-2]) for row in rows[:5]):
-        if width not in _BRAINFLOW_EEG:
-            raise RecordingError(
-                f"{path} looks like BrainFlow's, from a board whose {width} columns are not known "
-                "here: add a first row that names the electrodes and 'timestamp'"
-            )
-        eeg = range(1, 1 + _BRAINFLOW_EEG[width])
-        counter = 0 if width in (24, 32) else None
-        return replace(_named(layout, eeg, ()), time=width - 2, counter=counter)
-    first = [
-        float(row[0].replace(",", "."))
-        for row in rows
-        if re.fullmatch(r"\d+[.,]?\d*(?:[eE][+-]?\d+)?", row[0], re.ASCII)
-    ]
-    steps = [after - before for before, after in pairwise(first)]
-    if width > 1 and len(steps) == len(rows) - 1 > 8 and 0 < min(steps) >= 0.4 * max(steps):
-        return replace(layout, labels=("time", *input_names(width - 1)), time=0)
-    return layout
-
-
-def _named(layout: Layout, eeg: Sequence[int], labels: Sequence[str]) -> Layout:
-    """Only the columns in ``eeg`` are EEG: inputs without labels, in µV."""
-    names = dict(zip(eeg, input_names(len(eeg)), strict=True))
-    labels = labels or [f"column {i + 1}" for i in range(len(layout.labels))]
-    return replace(
-        layout,
-        labels=tuple(names.get(i, label) for i, label in enumerate(labels)),
-        units=tuple("uV" if i in names else "" for i in range(len(labels))),
-        not_eeg=frozenset(range(len(labels))) - set(eeg),
-    )
-
-
-def _is_epoch(cell: str) -> bool:
-    try:
-        value = float(cell.replace(",", "."))
-    except ValueError:
-        return False
-    return any(_EPOCH_S[0] < value / scale < _EPOCH_S[1] for scale in (1, 1000))

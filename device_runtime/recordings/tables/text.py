@@ -65,8 +65,8 @@ def read_bounded(path: Path) -> bytes:
     """A whole list of seizures."""
     if path.stat().st_size > MAX_ANNOTATION_BYTES:
         raise RecordingError(
-            f"{path} is over the limit of {MAX_ANNOTATION_BYTES >> 20} MB for a list of seizures: "
-            "keep only the seizures in it"
+            f"{path} is over the limit of {MAX_ANNOTATION_BYTES // 10**6} MB for a list of times: "
+            "shorten it or, if it is a recording, give --rate"
         )
     return path.read_bytes()
 

@@ -213,3 +213,40 @@ def test_a_header_that_claims_gigabytes_allocates_nothing(tmp_path):
 def test_no_eeg_names_what_there_is(tmp_path):
     with pytest.raises(RecordingError, match="'ECG': not EEG"):
         read(edf(tmp_path / "a.edf", ["ECG"]))
+
+
+@pytest.mark.parametrize("kind", ["24BIT", "BDF+C"])
+@pytest.mark.parametrize(
+    ("stamps", "gaps"),
+    [
+        ([0, 2, 2, 4, 4, 5, 7, 8], []),
+        ([0, 1, 8, 8, 8, 8, 8, 8], []),
+        ([0, 2, 2, 3, 64, 66, 66, 67], [Gap(4, 60)]),
+    ],
+)
+def test_stamps_of_the_wall_clock_show_only_pauses(tmp_path, kind, stamps, gaps):
+    recording = read(edf(tmp_path / "a.bdf", records=8, stamps=stamps, width=3, kind=kind))
+    assert (recording.duration_s, recording.gaps, recording.seizures) == (8, gaps, [])
+
+
+@pytest.mark.parametrize("banks", ["A", "ABCD"])
+def test_a_caps_numbered_sockets_are_not_electrodes(tmp_path, banks):
+    labels = [f"{bank}{number}" for bank in banks for number in range(1, 33)]
+    path = edf(tmp_path / "a.bdf", [*labels, "EXG1", "Status"], 1, width=3)
+    assert read(path).info.channels == tuple(f"Ch{n + 1}" for n in range(len(labels)))
+    for wanted, names, rows in [
+        (("Fp1", "-", "Cz"), ("Fp1", "Cz"), (0, 2)),
+        (("A4", "a3"), ("A4", "A3"), (3, 2)),
+        (("A2",), ("Ch2",), (1,)),
+    ]:
+        recording = read(path, channels=wanted)
+        assert recording.info.channels == names
+        np.testing.assert_allclose(
+            samples(recording), [counts(r, 128) / 10 for r in rows], atol=1e-4
+        )
+
+
+def test_ears_stay_ears_and_any_label_can_be_asked_for(tmp_path):
+    path = edf(tmp_path / "a.edf", ["A1", "A2", "F1", "F2", "F3", "F4", "Fpl", "ECG"])
+    assert read(path).info.channels == ("A1", "A2", "F1", "F2", "F3", "F4")
+    assert read(path, channels=("Fpl", "F3", "ECG")).info.channels == ("Fpl", "F3", "ECG")

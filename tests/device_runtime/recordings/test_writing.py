@@ -183,3 +183,49 @@ def test_every_signal_can_be_read_back_whatever_it_is_called(tmp_path):
     file = EdfFile(tmp_path / "a.edf", ReadOptions(), every_signal=True)
     assert file.info.channels == (*names[:4], "behind the left", "behind the left #6")
     assert next(file.blocks()).samples_uv[:, 0] == pytest.approx(range(6), abs=0.1)
+
+
+def test_prefiltering_is_stored(tmp_path):
+    with EdfWriter(tmp_path / "a.edf", [EdfSignal("Cz", 4, prefiltering="inverted")]) as writer:
+        writer.write([[1, 2, 3, 4]])
+    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as theirs:
+        assert theirs.getPrefilter(0) == "inverted"
+    assert EdfFile(tmp_path / "a.edf", ReadOptions()).header.signals[0].prefiltering == "inverted"
+
+
+def test_a_copy_with_gaps_says_so_and_a_continuous_one_keeps_time_in_other_programs(tmp_path):
+    stamps, texts = [0, 1, 2, 20.25, 21.25], [b"+21\x151\x14sz\x14"]
+    source = read(edf(tmp_path / "in.edf", ["Cz", "ECG"], 5, stamps=stamps, texts=texts))
+    blocks = cleaned(source)
+    write_cleaned_copy(source, blocks, tmp_path / "out.edf", continuous=True)
+    assert not source.notes
+    expected = np.zeros(round(22.25 * 256))
+    for block in blocks:
+        expected[block.start : block.end] = block.samples_uv[0]
+    with pyedflib.EdfReader(str(tmp_path / "out.edf")) as copy:
+        np.testing.assert_allclose(copy.readSignal(0), expected, atol=0.01)
+        ecg = np.insert(counts(1, 640), 384, np.zeros(round(17.25 * 128)))
+        np.testing.assert_array_equal(copy.readSignal(1, digital=True), ecg)
+    found = [
+        (a["onset"], a["duration"], a["description"])
+        for a in by_mne(tmp_path / "out.edf").annotations
+    ]
+    assert found == [(3, 17.25, "BAD_ACQ_SKIP"), (21, 1, "sz")]
+    write_cleaned_copy(source, blocks, tmp_path / "out.edf")
+    assert noted(source, "EDF+D. pyedflib refuses")
+
+
+@pytest.mark.parametrize(
+    ("local", "zone", "hour"),
+    [("", None, 22), ("", "America/New_York", 18), ("17:00:00.000", None, 17), ("", "UTC", 22)],
+)
+def test_a_copy_starts_at_the_local_time_or_says_that_it_does_not(tmp_path, local, zone, hour):
+    rows = [
+        f"{1749592800 + i / 128},{v},{local and f'17:00:{i / 128:06.3f}'}"
+        for i, v in enumerate(counts(0, 256))
+    ]
+    (tmp_path / "in.csv").write_text("\n".join(["timestamp,Cz,clock", *rows]))
+    source = read(tmp_path / "in.csv", timezone=zone)
+    write_cleaned_copy(source, cleaned(source), tmp_path / "out.edf")
+    assert read(tmp_path / "out.edf").info.start == datetime(2025, 6, 10, hour)
+    assert noted(source, "--timezone") == (not local and not zone)

@@ -21,7 +21,10 @@ from device_runtime.state.journal import open_journal
 LAST_MEMBER = StateFolder(Path()).journal.name
 """The journal comes last, so a copy that has it is whole."""
 
-_KEPT = ("*.bundle", "*.detector", "damaged-*.sqlite")
+LOOKS = "looks.json"
+"""Where ``retrain`` counts its tries."""
+
+_KEPT = ("*.bundle", "*.detector", "damaged-*.sqlite", LOOKS)
 _CHUNK_BYTES = 1 << 18
 _SPARE_BYTES = 100_000_000  # The service needs the disk more.
 
@@ -45,7 +48,7 @@ def snapshot(
     """The files of a copy, less the EEG that is ``known``. They are prepared in ``scratch``."""
     with open_journal(folder.path) as journal:
         eeg = list_eeg(folder.eeg)
-        _need_room(scratch, journal.size_bytes() + sum(file.size_bytes for file in eeg[-1:]))
+        need_room(scratch, journal.size_bytes() + sum(file.size_bytes for file in eeg[-1:]))
         sources = {f"eeg/{file.path.name}": file.path for file in eeg}
         for file in eeg[-1:]:
             latest = sources[f"eeg/{file.path.name}"] = scratch / file.path.name
@@ -70,7 +73,7 @@ def write_backup(folder: StateFolder, out: Path) -> list[Path]:
         copy = Path(scratch) / "state"
         copy.mkdir(mode=0o700)
         StateFolder(copy).eeg.mkdir(mode=0o700)
-        _need_room(copy, sum(file.size_bytes for file in list_eeg(folder.eeg)))
+        need_room(copy, sum(file.size_bytes for file in list_eeg(folder.eeg)))
         for member, source in _opened(snapshot(folder, Path(scratch))):
             create_private(copy / member.name)
             with (copy / member.name).open("wb") as file:
@@ -116,10 +119,11 @@ def _stamp(path: Path) -> list[int]:
     return [found.st_size, int(found.st_mtime)]
 
 
-def _need_room(place: Path, size_bytes: int) -> None:
+def need_room(place: Path, size_bytes: int) -> None:
+    """Refuse to write what would leave the service short of disk."""
     free_bytes = shutil.disk_usage(place).free
     if free_bytes < size_bytes + _SPARE_BYTES:
         raise InputError(
-            f"the backup needs {(size_bytes + _SPARE_BYTES) / 1e6:.0f} MB on a disk that has "
+            f"that needs {(size_bytes + _SPARE_BYTES) / 1e6:.0f} MB on a disk that has "
             f"{free_bytes / 1e6:.0f} MB free: make room, or use another disk"
         )

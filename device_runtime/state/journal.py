@@ -151,6 +151,11 @@ class Journal:
             stretches = journal_watched.read_stretches(self._db)
         return stretches[stretches[:, 2] >= judged, :2]
 
+    def is_behind(self) -> bool:
+        """Whether `watched` would have to read over a page of windows."""
+        with self._translated():
+            return journal_watched.next_page(self._db).rows == journal_watched.PAGE_ROWS
+
     def sum_up(self) -> bool:
         """Store a page of windows as stretches, for `watched`, and say if there may be more."""
         with self._translated():

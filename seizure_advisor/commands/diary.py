@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from device_runtime.errors import InputError
+from device_runtime.prediction.onsets import LateLabel, late_entries
 from device_runtime.state.clock import ClockMap
 from device_runtime.state.diary import CONFIRMED, REJECTED, STATUSES, DiaryEntry
 from device_runtime.state.folder import StateFolder
@@ -80,14 +81,17 @@ def run(args: argparse.Namespace) -> int:
             ]
         else:
             entries = [entry for entry in journal.diary() if args.status in (None, entry.status)]
+        late = late_entries(journal.diary())
     if args.at is not None:
         print(_echo(args.at, entries[0], clock), file=sys.stderr if args.json else sys.stdout)
     if args.csv:
         sys.stdout.writelines(diary_csv(entries, clock))
     elif args.json:
-        print(json.dumps({"entries": [diary_row(entry, clock) for entry in entries]}))
+        began_s = {number: label.began_s for number, label in late.items()}
+        rows = [diary_row(entry, clock) | {"began_s": began_s.get(entry.id)} for entry in entries]
+        print(json.dumps({"entries": rows}))
     else:
-        _print(entries, clock)
+        _print(entries, clock, late)
     return 0
 
 
@@ -139,7 +143,7 @@ def _plot(entry: DiaryEntry, journal: Journal, args: argparse.Namespace) -> int:
     return 0
 
 
-def _print(entries: list[DiaryEntry], clock: ClockMap) -> None:
+def _print(entries: list[DiaryEntry], clock: ClockMap, late: dict[int, LateLabel]) -> None:
     if not entries:
         print("No entries.")
         return
@@ -151,4 +155,9 @@ def _print(entries: list[DiaryEntry], clock: ClockMap) -> None:
         print(
             f"{entry.id:>4}  {time:<19}  {entry.onset_s:>9.0f}  {length:>11}  "
             f"{status:<9}  {entry.source:<8}  {printable(entry.note)}".rstrip()
+        )
+    for entry in (entry for entry in entries if entry.id in late):
+        print(
+            f"Entry {entry.id} {late[entry.id].words}, at the detector's mark: confirm that mark "
+            "or move this onset, or reject the mark if it was no seizure."
         )

@@ -15,7 +15,7 @@ from seizure_advisor.display.wording import describe, elapsed
 TYPES = (
     *("window", "alarm", "fault", "seizure", "acknowledged", "muted", "reported", "diary"),
     *("bundle", "start", "stop", "clock", "sustained", "prolonged", "seizure_end", "detector"),
-    *("headset_off", "help", "sent"),
+    *("headset_off", "help", "sent", "test_alarm"),
 )
 _COLUMNS = (
     *("t", "time", "type", "usable", "probability", "firing_power", "risk", "id", "shadow"),

@@ -16,13 +16,14 @@ from typing import IO, Any
 from urllib.parse import parse_qs, urlsplit
 
 from device_runtime.errors import InputError
-from device_runtime.state.backup import LAST_MEMBER, eeg_stamps
+from device_runtime.state.backup import LAST_MEMBER, LOOKS, eeg_stamps
 from device_runtime.state.folder import StateFolder, create_private, write_private
 from device_runtime.storage.atomic import atomic_path
 
 _TIMEOUT_S = 300  # A Pi copies a year's journal, or tries a large bundle, before it answers.
 _REPLY_BYTES = 1 << 16
 _MEMBER = re.compile(r"(eeg/)?[A-Za-z0-9][\w.-]*", re.ASCII)
+_KEPT_AS = {LOOKS: "looks.device.json"}  # The copy may know of tries that the device does not.
 _ORIGIN = "fetched-from"
 
 
@@ -74,7 +75,7 @@ class Console:
                         name, content = member.name.partition("/")[2], archive.extractfile(member)
                         if content is None or not _MEMBER.fullmatch(name):
                             raise tarfile.TarError("it sent something that is no state folder")
-                        _store(content, path / name, member.mtime)
+                        _store(content, path / _KEPT_AS.get(name, name), member.mtime)
                         sizes += [member.size] * name.startswith("eeg/")
                     if name != LAST_MEMBER:
                         raise tarfile.TarError("the copy was cut short")
@@ -87,6 +88,11 @@ class Console:
         """Upload a bundle, and return the console's sentence. Raises InputError if it refuses."""
         with self._post("/model/bundle", bundle.read_bytes()) as reply:
             return str(_json(reply).get("message", ""))
+
+    def keep_looks(self, data: bytes) -> None:
+        """Replace the device's ``looks.json``, which `fetch` brings as ``looks.device.json``."""
+        with self._post("/model/looks", data):
+            pass
 
     def _same_device(self, folder: StateFolder, device: str) -> None:
         """Two people's EEG must never meet in one folder, nor a copy overwrite an original."""

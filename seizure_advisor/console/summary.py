@@ -136,6 +136,10 @@ class Summary:
             text += f"; {self.undated} more confirmed with no date"
         return f"{text}."
 
+    def count(self, detail: str, value: object) -> int:
+        """Of the seizures for which this was entered."""
+        return sum(seizure.detail(detail) is value for seizure in self.seizures)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "from": self.days[0].date.isoformat(),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta, timezone
 
 from device_runtime.errors import InputError
+from device_runtime.recordings.tables.dates import parse_moment
 from device_runtime.state.clock import ClockMap, SystemClock, downtime
 from device_runtime.state.diary import DiaryEntry
 from device_runtime.state.journal import Journal
@@ -137,7 +138,7 @@ class DeviceTime:
         try:
             typed = _TIME_OF_DAY.fullmatch(" ".join(text.lower().split()))
             if typed is None or not (typed["half"] or ":" in text):
-                return datetime.fromisoformat(re.sub("[Zz]$", "+00:00", text.strip()))
+                return parse_moment(text, midnight=True)
             return self._on_a_day(_time(typed), typed["day"], near)
         except (OverflowError, ValueError):
             raise InputError(f"cannot read the time {text!r}: {_FORMS}") from None

@@ -127,6 +127,8 @@ def _describe(entry: Mapping[str, Any]) -> str:
             return which + ", adapted to this person" * entry["personal"]
         case "headset_off":
             return "the headset is off" if entry["active"] else "the headset is worn again"
+        case "test_alarm":
+            return "a test alarm was sent"
         case "help":
             return f"somebody called for HELP ({entry['link']})"
         case "sent":

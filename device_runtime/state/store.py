@@ -55,8 +55,9 @@ class Store:
         """Say what `record` will be given, and whether its sign has been changed."""
         self._rate_hz = info.rate_hz
         file_bytes = self._quota_bytes // _FILES_IN_QUOTA
-        self._recorder = Recorder(self.folder.eeg, info, file_bytes, clock, self._make_room)
-        self._recorder.inverted = inverted
+        self._recorder = Recorder(
+            self.folder.eeg, info, file_bytes, clock, self._make_room, inverted=inverted
+        )
 
     def record(self, block: Block) -> None:
         t, recorder = block.end / self._rate_hz, self._recorder

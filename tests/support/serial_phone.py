@@ -33,11 +33,14 @@ class Phone:
     def forget(self):
         self.received().clear()
 
+    def send(self, command):
+        os.write(self._near, frame(protocol.encode(command)))
+
     def say(self, command, device, kind, second):
         """Send a command, and wait for the journal to gain an entry of this kind."""
         before = len(device.journal(kind))
         yield from self.until(lambda: self.received(), second)  # The port is open.
-        os.write(self._near, frame(protocol.encode(command)))
+        self.send(command)
         yield from self.until(lambda: len(device.journal(kind)) > before, second)
 
     def await_notice(self, second):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 LONGEST_FILE_S = 3600
+INVERTED = "inverted"
+"""Stands in a signal's prefiltering field if it was recorded with ``invert`` on."""
 
 _NAME = re.compile(r"[0-9]{10}\.edf")
 # Fields of the EDF header.

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.recordings.edf.writer import EdfSignal, EdfWriter
-from device_runtime.state.eeg.files import LONGEST_FILE_S, eeg_path, repair
+from device_runtime.state.eeg.files import INVERTED, LONGEST_FILE_S, eeg_path, repair
 from device_runtime.state.folder import create_private, sync_folder
 from device_runtime.stream import Block, Samples, StreamInfo
 
@@ -52,6 +52,7 @@ class Recorder:
         file_bytes: A file ends at about this size, or after an hour.
         clock: The time of day at a stream time, for the files' headers.
         before_file: Called when no file is open and one is about to be, to make room for it.
+        inverted: The samples' sign has been changed, which each file then says.
     """
 
     def __init__(
@@ -62,7 +63,10 @@ class Recorder:
         clock: Callable[[float], datetime | None],
         before_file: Callable[[], None] = lambda: None,
         monotonic: Callable[[], float] = time.monotonic,
+        *,
+        inverted: bool = False,
     ) -> None:
+        self._note = INVERTED if inverted else ""
         self._folder, self._info = folder, info
         self._clock, self._before_file, self._monotonic = clock, before_file, monotonic
         self._length = math.ceil(info.rate_hz)  # Of a record, in samples.
@@ -179,7 +183,9 @@ class Recorder:
         # The fraction is the stream's, so that the name and the header together place each sample.
         start = start.replace(microsecond=0) + timedelta(seconds=fraction_s)
         signals = [
-            EdfSignal(name, self._info.rate_hz, centre - half, centre + half)
+            EdfSignal(
+                name, self._info.rate_hz, centre - half, centre + half, prefiltering=self._note
+            )
             for name, centre, half in zip(self._info.channels, centre_uv, half_uv, strict=True)
         ]
         path = eeg_path(self._folder, int(start_s))

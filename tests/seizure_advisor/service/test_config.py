@@ -62,6 +62,32 @@ def test_an_error_names_the_key(tmp_path, line, message):
         load(tmp_path, line)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        'links = ["ntfy:https://ntfy.example/SECRET"',
+        'links = ["ntfy:https://ntfy.example/SECRET", 7]',
+        'links = ["ntfy:http://ntfy.example/SECRET"]',
+        'links = ["command:notify SECRET\\u0007"]',
+        "links = [heartbeat:SECRET]",
+    ],
+)
+def test_an_error_never_quotes_a_links_secret(tmp_path, line):
+    with pytest.raises(InputError) as refusal:
+        load(tmp_path, line)
+    assert "SECRET" not in str(refusal.value)
+
+
+def test_the_later_keys_are_read_with_paths_from_the_files_folder(tmp_path):
+    text = 'invert = true\nsound_on_seizures = "sustained"\ndetector = "a"\nsecrets = "demo"'
+    assert load(tmp_path, text) == Config(
+        invert=True,
+        sound_on_seizures="sustained",
+        detector=tmp_path / "a",
+        secrets=tmp_path / "demo",
+    )
+
+
 def test_a_path_in_an_unknown_code_page_is_not_guessed(tmp_path):
     with pytest.raises(InputError, match="save it as UTF-8"):
         load(tmp_path, 'state = "/srv/zoë"', "cp1252")

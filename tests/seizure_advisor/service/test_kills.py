@@ -5,6 +5,7 @@ import time
 
 import mne
 import numpy as np
+import pytest
 
 from device_runtime.prediction.firing_power import AlarmPolicy
 from tests.support.cable import Cable
@@ -24,6 +25,7 @@ def whole_lines(path):
     return [json.loads(line) for line in path.read_text().split("\n")[:-1]]
 
 
+@pytest.mark.slow
 def test_200_kills_lose_no_alarm_repeat_none_and_lose_little_eeg(device, tmp_path, pytestconfig):
     write_bundle(device.bundle, POLICY)
 

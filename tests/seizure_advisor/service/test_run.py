@@ -1,14 +1,23 @@
 """``run`` and ``demo``, as a user calls them."""
 
 import json
+import os
+import shutil
 import signal
+import ssl
 import subprocess
 import sys
 
 import pytest
 
 from device_runtime.recordings import EdfSignal, EdfWriter
+from device_runtime.state.folder import StateFolder
 from seizure_advisor.cli import main
+from seizure_advisor.service.control import ask
+from tests.support.alert_services import Ntfy
+from tests.support.cable import wait_for
+from tests.support.household import write_secrets
+from tests.support.needs import need
 from tests.support.service_rig import INFO, faults, of_type, preictal_uv, write_bundle
 
 
@@ -23,6 +32,7 @@ def write_recording(path, names=INFO.channels):
     return path
 
 
+@pytest.mark.slow
 def test_the_demo_tells_its_story_in_order(capsys):
     assert main(["demo"]) == 0
     text = capsys.readouterr().out
@@ -42,6 +52,7 @@ def test_the_demo_tells_its_story_in_order(capsys):
 
 
 @pytest.mark.parametrize("engine", ["onnx", "tflite"])
+@pytest.mark.slow
 def test_the_demo_warns_10_to_40_minutes_ahead(capsys, engine):
     events = run(capsys, "demo", "--engine", engine)
     (alarm,), summary = of_type(events, "alarm"), events[-1]
@@ -61,6 +72,7 @@ def test_real_recordings_run_and_read_unknown_without_a_bundle(capsys, real_data
     assert {(window["risk"], window["probability"]) for window in windows} == {("unknown", None)}
 
 
+@pytest.mark.slow
 def test_a_plain_run_on_a_file_imports_nothing_that_it_does_not_need(tmp_path):
     script = (
         "import sys; from seizure_advisor.cli import main; assert main(sys.argv[1:]) == 0; "
@@ -114,6 +126,7 @@ def test_bad_input_gets_one_line(capsys, flags, message):
     assert (printed.out, printed.err.count("\n"), message in printed.err) == ("", 1, True)
 
 
+@pytest.mark.slow
 def test_a_live_run_has_its_folder_to_itself_answers_status_and_stops_cleanly(tmp_path, capsys):
     state = f"--state={tmp_path / ('long' * 30)}"
     command = [sys.executable, "-m", "seizure_advisor", "demo", "--realtime", state]
@@ -135,3 +148,36 @@ def test_a_live_run_has_its_folder_to_itself_answers_status_and_stops_cleanly(tm
     assert service.returncode == 0
     assert main(["status", state]) == 1
     assert "NOT WATCHING" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_an_alarm_leaves_over_https_and_no_secret_is_kept_or_shown(tmp_path, capsys):
+    need(shutil.which("openssl"), "openssl")
+    pem, state, topic, token = tmp_path / "pem", tmp_path / "state", "hush" * 6, "tk_" + "psst" * 7
+    make = "req -x509 -newkey rsa:2048 -nodes -subj /CN=x -addext subjectAltName=DNS:localhost"
+    subprocess.run(["openssl", *make.split(), "-keyout", pem, "-out", pem], capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(pem)
+    with Ntfy(tls=tls, token=token) as ntfy:
+        url = f"{ntfy.url}/{topic}"
+        write_secrets(tmp_path / "secrets", f'[ntfy."{url}"]\ntoken = "{token}"')
+        config = tmp_path / "device.toml"
+        config.write_text(f'links = ["ntfy:{url}"]\nsecrets = "secrets"\nstate = "state"')
+        command = [sys.executable, "-m", "seizure_advisor", "run", "--source=demo", "--realtime"]
+        with subprocess.Popen(
+            [*command, f"--config={config}"],
+            env=os.environ | {"SSL_CERT_FILE": str(pem)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as service:
+            try:
+                shown = service.stdout.readline()
+                wait_for(lambda: ask(StateFolder(state), "help", timeout_s=60))
+                wait_for(lambda: ntfy.topics[topic])
+                assert main(["status", f"--config={config}", "--json"]) == 0
+            finally:
+                service.terminate()
+            shown += service.communicate(timeout=60)[0] + capsys.readouterr().out.encode()
+    kept = b"".join(path.read_bytes() for path in state.rglob("*") if path.is_file())
+    assert b"ntfy:localhost" in shown
+    assert [word for word in (topic, token) if word.encode() in shown + kept] == []

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from device_runtime.state.history import read_record
 from seizure_advisor.config import Config
@@ -25,6 +26,7 @@ def command(*words, status=0):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_a_new_device_learns_from_its_own_marks_and_its_next_alarm_arrives(tmp_path):
     state = tmp_path / "state"
     patient = SimulatedPatient(seizures=9, channels=("F7", "F8"), spacing_s=1800, preictal_s=420)

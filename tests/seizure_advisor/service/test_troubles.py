@@ -33,6 +33,7 @@ def disk_that_takes(size_bytes):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_no_alarm_and_the_journal_catches_up(device):
     def life():
         yield from seconds(0, 20)
@@ -199,6 +200,7 @@ def test_a_source_that_crashes_ends_the_service_and_its_eeg_is_kept(device):
     assert [recorded_s(file.path) for file in list_eeg(device.state.eeg)] == [3]
 
 
+@pytest.mark.slow
 def test_the_folder_keeps_within_its_quota(device):
     sizes = []
 

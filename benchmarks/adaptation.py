@@ -89,17 +89,17 @@ def cost() -> dict[str, Any]:
     """The whole command, on a simulated record of eight channels with a long diary."""
     command = [sys.executable, "-m", "seizure_advisor"]
     with tempfile.TemporaryDirectory() as folder:
-        patient, state = Path(folder, "patient"), Path(folder, "state")
+        patient, state = f"{folder}/patient", f"{folder}/state"
         for words in (
             ["simulate", patient, "--seizures=1", "--channels=Fp1,Fp2,C3,C4,P7,P8,O1,O2"],
             ["run", "--source", patient, "--state", state],
         ):
-            subprocess.run([*command, *map(str, words)], check=True, capture_output=True)
-        with open_journal(state, "write") as journal:
+            subprocess.run([*command, *words], check=True, capture_output=True)
+        with open_journal(Path(state), "write") as journal:
             for n, status in enumerate([CONFIRMED] * _CONFIRMED + [REJECTED] * MOST_REJECTED):
                 journal.save_diary_entry(DiaryEntry(0, 200 + 100 * n, 60, "detector", status, ""))
         start_s = time.perf_counter()
-        words = ["adapt", "--state", str(state), "--json"]
+        words = ["adapt", "--state", state, "--json"]
         outcome = json.loads(subprocess.run([*command, *words], capture_output=True).stdout)
         seconds = round(time.perf_counter() - start_s, 1)
     return {"seizures": outcome["seizures"], "rejected": outcome["rejected"], "seconds": seconds}

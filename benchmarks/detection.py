@@ -95,7 +95,7 @@ def held_out(clips: Sequence[Clip], model: DetectorModel) -> _Figures:
     return {
         "rows": rows,
         "missed": rows["detector"]["seizure"]["missed"],
-        "windows": _windows(plain, model.rule.threshold),
+        "windows": window_figures(plain, model.rule.threshold),
         "curves": {
             "held-out people": curve(plain, model.rule),
             "line length": curve([line_length(clip, denoiser) for clip in daily], rule_at(4, 3)),
@@ -104,7 +104,7 @@ def held_out(clips: Sequence[Clip], model: DetectorModel) -> _Figures:
     }
 
 
-def _windows(scored: Sequence[Scored], threshold: float) -> _Figures:
+def window_figures(scored: Sequence[Scored], threshold: float) -> _Figures:
     """A network that knew only the dataset would score 0.5 within each, and 1 between them."""
     found: dict[tuple[str, bool], list[float]] = {}
     for item in scored:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import msgspec
@@ -16,6 +16,7 @@ PROLONGED_S = 300
 LONGEST_S = 1800
 """Then the mark ends and a new one begins, or hours of spikes would hide every seizure."""
 _LULL_S = (10, 40)
+_FADED_S = 14
 _BLIND_S = 90  # A convulsion can rail the amplifier, and that is not its end.
 
 
@@ -55,9 +56,15 @@ class _Seizure:
     evidence_t: float
     strong_steps: int
     quiet_s: float = 0
+    weak_s: float = 0
     sustained: bool = False
     prolonged: bool = False
     timed: bool = True
+
+    @property
+    def has_faded(self) -> bool:
+        """Whether evidence that is fit for a mark would now be of something new."""
+        return self.timed and not self.sustained and self.weak_s >= _FADED_S
 
     def is_over(self, t: float) -> bool:
         """A brief mark ends at the first lull, so that a false one cannot hide what follows."""
@@ -92,17 +99,25 @@ class Marker:
 
     def snapshot(self) -> dict[str, Any] | None:
         """The seizure under way, as JSON values; None if there is none."""
-        return self._seizure and dict(vars(self._seizure))
+        return asdict(self._seizure) if self._seizure else None
 
     def update(self, t: float, score: float | None) -> list[Detection]:
         """Take the score of the step that ends at ``t``; None if the signal was unusable."""
         rule, seizure, self._t = self._rule, self._seizure, t
+        if score is not None and score >= rule.threshold:
+            self._run.append(score)
+        else:
+            self._run.clear()
+        del self._run[: -rule.steps]
+        enough = len(self._run) == rule.steps
         if seizure is None:
-            return self._await_onset(t, score)
+            return self._begin(t) if enough else []
         if score is not None and score < rule.hold:
             seizure.quiet_s += STEP_S
-        if seizure.is_over(t):
-            return [*self.finish(), *self._await_onset(t, score)]
+        if seizure.is_over(t) or (enough and seizure.has_faded):
+            return self.finish() + (self._begin(t) if enough else [])
+        if score is not None:
+            seizure.weak_s = 0 if enough else seizure.weak_s + STEP_S
         if score is None or score < rule.hold:
             return []
         seizure.evidence_t, seizure.quiet_s = t, 0
@@ -117,17 +132,10 @@ class Marker:
         end_s = seizure.evidence_t - SPAN_S / 2
         return [SeizureEnd(end_s, end_s - seizure.onset_s, self._t)]
 
-    def _await_onset(self, t: float, score: float | None) -> list[Detection]:
+    def _begin(self, t: float) -> list[Detection]:
         rule = self._rule
-        if score is None or score < rule.threshold:
-            self._run.clear()
-            return []
-        self._run.append(score)
-        if len(self._run) < rule.steps:
-            return []
         onset_s = t - (rule.steps - 1) * STEP_S - SPAN_S
         strong_steps = sum(value >= rule.sustained_threshold for value in self._run)
-        self._run.clear()
         self._seizure = _Seizure(onset_s, t, strong_steps)
         return [Seizure(onset_s, t), *self._notices(self._seizure, t)]
 

@@ -88,7 +88,7 @@ def see(clip: Clip, denoiser: DenoiserModel | None, view: str) -> Seen:
 
 
 def make_groups(
-    clips: Sequence[Clip], denoiser: DenoiserModel, view: str, rng: Rng, amount: float = 1
+    clips: Sequence[Clip], denoiser: DenoiserModel | None, view: str, rng: Rng, amount: float = 1
 ) -> list[Group]:
     """Variants of the clips. A quarter skip the denoiser, so as not to depend on its habits."""
     variants = tqdm(_variants(clips, rng, amount), "examples", mininterval=10)
@@ -178,11 +178,11 @@ class Batches:
         """Shape (bags, size, *SHAPE). A bag holds channels of one moment of one seizure."""
         steps = _choose(self._ictal_odds, bags, rng)[:, None]
         channels = (rng.integers(12, size=(bags, 1)) + np.arange(size)) % self._channels[steps]
-        return self._ictal[self._first_row[steps] + channels]
+        return np.asarray(self._ictal[self._first_row[steps] + channels])
 
 
 def _choose(cumulative: NDArray[np.float64], count: int, rng: Rng) -> NDArray[np.intp]:
-    return np.searchsorted(cumulative, rng.random(count) * cumulative[-1])
+    return np.asarray(np.searchsorted(cumulative, rng.random(count) * cumulative[-1]))
 
 
 def _weights(groups: Sequence[Group]) -> NDArray[np.float64]:

@@ -27,6 +27,7 @@ def fit(kind: type[DetectorNetwork], batches: Batches, steps: int, seed: int) ->
     """Train a new network. Twice on the way, it seeks out the calm EEG that it gets wrong."""
     torch.manual_seed(seed)
     rng, mining_steps = np.random.default_rng(seed), [round(share * steps) for share in _MINE_AT]
+    batches.favour(np.ones(len(batches.calm), np.float32), 0)  # Another fit may have used them.
     with on_device(kind()) as network:
         optimiser = torch.optim.AdamW(network.parameters(), weight_decay=_DECAY, foreach=True)
         for step in tqdm(range(steps), "fitting", mininterval=10):

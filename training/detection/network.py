@@ -98,13 +98,13 @@ class SpectrogramNetwork(DetectorNetwork):
     def make_body(self) -> tuple[nn.Module, int, int]:
         """Three convolutions along the bands."""
         body = nn.Sequential(
-            layer(Evolution.SHAPE[-1], 24, 5, padding=2),
+            layer(Evolution.SHAPE[-1], 16, 5, padding=2),
             nn.MaxPool2d((1, 2)),
-            layer(24, 32, 3),
+            layer(16, 24, 3),
             nn.MaxPool2d((1, 2)),
-            layer(32, 32, 3),
+            layer(24, 24, 3),
         )
-        return body, 32, 5
+        return body, 24, 5
 
     def disturb(self, views: Tensor) -> None:
         """Another gain and slope of the spectrum. The other planes are differences."""

@@ -38,6 +38,8 @@ NETWORKS: dict[str, type[DetectorNetwork]] = {
 SIMULATED_SEEDS = range(1000, 1012)
 """Tests, benchmarks and the demo use others."""
 _STEPS_FOR_ALL_EXAMPLES = 2000  # A shorter fit would not get round to them.
+_COMMITTEE_SLACK = 1.5
+"""Only single networks can be scored on unseen people. Three make about half their false marks."""
 _CALIBRATION_EXAMPLES = 256
 _EXEMPLARS = 256
 _CHECKED_CLIPS = 12
@@ -90,7 +92,7 @@ def train_detector(
         members.append(fit(kind, batches, steps, seed + fold))
         unseen += score_clips(members[-1], parts[fold], denoiser)
     final, batches = Committee(members), _batches(groups)
-    rule = choose_rule(unseen)
+    rule = choose_rule(unseen, _COMMITTEE_SLACK if folds else 1)
     card = {
         "credits": CREDITS,
         "people": sorted({clip.person for part in fitted for clip in part}),

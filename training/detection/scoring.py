@@ -131,10 +131,11 @@ def rule_at(threshold: float, sustained_threshold: float) -> MarkRule:
     return MarkRule(threshold, _STEPS, hold, sustained_threshold, _SUSTAINED_STEPS)
 
 
-def choose_rule(scored: Sequence[Scored]) -> MarkRule:
+def choose_rule(scored: Sequence[Scored], slack: float = 1) -> MarkRule:
     """The lowest thresholds that keep each level within `FALSE_A_DAY`.
 
-    Seizures have no say: a few patients have most of them, and one would decide.
+    Seizures have no say: a few patients have most of them, and one would decide. The first
+    level may have ``slack`` times its share of false marks.
     """
     scores = [step.score for item in scored for step in item.steps if step.score is not None]
     top, bottom = max(scores) + _THRESHOLD_STEP, float(np.median(scores))
@@ -144,7 +145,7 @@ def choose_rule(scored: Sequence[Scored]) -> MarkRule:
         chosen = top
         for threshold in np.arange(top, last, -_THRESHOLD_STEP).round(1).tolist():
             marks, hours = tally(scored, rule(threshold), level).daily
-            if marks > FALSE_A_DAY[level] * hours / 24:
+            if marks > FALSE_A_DAY[level] * (slack if level is Seizure else 1) * hours / 24:
                 break
             chosen = threshold
         return round(chosen, 1)

@@ -48,6 +48,12 @@ def test_a_false_mark_does_not_swallow_the_seizure_behind_it():
     assert found[-1].t == 14
 
 
+def test_nor_does_one_that_lingers_below_the_threshold():
+    found = events((HIGH, 6), (WEAK, 20), (STRONG, 30))
+    assert kinds(found) == "seizure seizure_end seizure sustained"
+    assert kinds(events((HIGH, 6), (WEAK, 8), (STRONG, 30))) == "seizure sustained"
+
+
 def test_a_long_seizure_outlasts_a_lull_and_a_railed_amplifier_and_is_prolonged_once():
     found = events((STRONG, 150), (QUIET, 30), (WEAK, 20), (None, 80), (WEAK, 400))
     assert kinds(found) == "seizure sustained prolonged"

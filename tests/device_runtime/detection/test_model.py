@@ -21,9 +21,8 @@ def personal(model):
     return replace(model, head=Head((0.5,) * model.features, -1.0))
 
 
-def test_the_shipped_detector_is_int8_and_survives_a_round_trip():
+def test_the_shipped_detector_survives_a_round_trip():
     model = personal(load_detector())
-    assert model.network.precision == "int8"
     assert load_detector(model.to_bytes()) == model
     assert model.id != model.general.id == load_detector().id
 

@@ -56,6 +56,7 @@ def test_real_eeg_from_an_emulated_cyton_through_run_reaches_listen(
     assert sum(window["usable"] for window in run.of_type("window")) >= 3
 
 
+@pytest.mark.slow
 def test_test_alarm_is_acknowledged_by_listen(cable, start):
     sender = start("test-alarm", "--link", f"serial:{cable.device}", "--pair")
     listen = start("listen", f"serial:{cable.receiver}", "--ack", "--count", 1)
@@ -73,6 +74,7 @@ def test_an_alarm_that_is_only_received_is_not_acknowledged(cable, start):
         assert bridge.status()["unacknowledged"] == [1]
 
 
+@pytest.mark.slow
 def test_listen_acknowledges_nothing_that_it_did_not_print(cable, start):
     with Bridge([f"serial:{cable.device}"]) as bridge:
         send(bridge, alarm(1), alarm(2))
@@ -86,6 +88,7 @@ def test_listen_acknowledges_nothing_that_it_did_not_print(cable, start):
         wait_for(lambda: bridge.status()["unacknowledged"] == [3 - shown["id"]])
 
 
+@pytest.mark.slow
 def test_both_ends_recover_from_noise_and_unplugging(cable, start):
     listen = start("listen", f"serial:{cable.receiver}", "--ack", "--count", 2)
     with Bridge([f"serial:{cable.device}"]) as bridge:
@@ -107,6 +110,7 @@ def test_both_ends_recover_from_noise_and_unplugging(cable, start):
     assert faults == [(FaultCode.LINK, True), (FaultCode.LINK, False)]
 
 
+@pytest.mark.slow
 def test_clogged_missing_and_hung_links_hold_up_no_other(cable, start):
     master, slave = os.openpty()
     tty.setraw(slave)

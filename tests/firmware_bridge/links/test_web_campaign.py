@@ -75,6 +75,7 @@ def test_no_alarm_is_lost(clock, ntfy, pushover, secrets, monkeypatch):
 
     print(dict(harms), taken, answered)
     assert all(total["alarm"] > 0.95 * ALARMS and total["missed"] for total in taken.values())
+    assert [sum(total.values()) for total in taken.values()] == [ALARMS] * 2
     assert answered > 0.9 * ALARMS
     assert min(harms[name] for name in [*HARMS, "outage", "crash"]) > 50
 

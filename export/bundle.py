@@ -10,18 +10,23 @@ import numpy as np
 from device_runtime.dsp.denoiser import DenoiserModel, load_denoiser
 from device_runtime.errors import BundleError, InputError
 from device_runtime.frontends import front_end
-from device_runtime.inference.bundle import Bundle, Evidence, load_bundle
+from device_runtime.inference.bundle import Bundle, Evidence, Training, load_bundle
 from device_runtime.inference.engines import ENGINES, Network, choose_engine
 from device_runtime.prediction.predictor import PredictorModel
 from export.predictor import MIN_AGREEMENT, Check, Converted, convert_predictor
 from export.replay import Shift, replay
+from export.shipped import check_shipped
 from training.evaluation import Gate
+from training.evaluation.gate import RULE
 from training.models import create_model
+from training.prediction.data.inputs import Inputs
 from training.prediction.data.patient import Patient, reopen_patient
 from training.prediction.data.plan import Plan
 from training.prediction.fit.ensemble import load_fold, training_set
 from training.prediction.fit.held_out import rows_of
-from training.prediction.train import CACHE_FOLDER
+from training.prediction.settings import KEPT_IN_BUNDLES
+from training.prediction.train import CACHE_FOLDER, check_onsets
+from training.run_files import as_json
 from training.runs import DENOISER_FILE, Exported, Run
 
 _log = logging.getLogger(__name__)
@@ -54,7 +59,10 @@ def export_run(
     if patient.source is None or patient.digest != run.patient["digest"] or not same_seizures:
         raise InputError(f"the patient's EEG or seizures changed after {run.folder}: train again")
 
-    bundles, conversions = _convert_folds(run, patient, engines, cache)
+    plan = Plan(run.settings, run.seizures, run.folds[0].fitted_until_s, run.period_s[1])
+    if run.late_labels is None:  # The first release did not ask.
+        run = replace(run, late_labels=check_onsets(patient, plan))
+    bundles, conversions, inputs = _convert_folds(run, plan, patient, engines, cache)
     checks = dict(conversions[-1].checks)
     variant = f"int8.{engine.name}"
     if earlier := [each.checks[variant] for each in conversions[:-1] if variant in each.checks]:
@@ -65,6 +73,8 @@ def export_run(
         bundles = [_in_float(bundle) for bundle in bundles]
     elif conversions[-1].has_lstm:
         notes.append("Its LSTM stays in float within the int8 files.")
+    if run.settings.trust_onsets:
+        notes.append("Its onsets were taken on trust: the detector did not look for earlier ones.")
     precision = bundles[-1].model.network.precision
 
     _log.info("replaying the held-out period with the %s files on %s", precision, engine.name)
@@ -76,7 +86,11 @@ def export_run(
     ]
     trace = replay(patient.source, shifts, engine)
     score = run.score(trace)
-    verdict = run.judge(score, gate)
+    shipped = None
+    if run.settings.chronological:
+        *_, before, last = zip(bundles, inputs, strict=True)
+        shipped = check_shipped(run, last, before, engine)
+    verdict = run.judge(score, gate, *(shipped.objections(gate) if shipped else ()))
     recorded = {name: asdict(check) for name, check in checks.items()}
     details = {
         "gate": gate.to_dict(),
@@ -85,12 +99,15 @@ def export_run(
         "seizures": score.seizures,
         "predicted": score.predicted,
         "sensitivity_interval": list(score.sensitivity_interval),
-        "false_alarms": score.false_alarms,
+        "false_alarms": score.needless_alarms,
         "interictal_hours": score.interictal_hours,
+        "clock_p_value": score.clock_p_value,
+        "late_labels": len(run.late_labels or ()),
+        "shipped": shipped and asdict(shipped),
         "checks": recorded,
     }
-    figures = (score.sensitivity, score.false_alarms_per_hour, score.p_value)
-    evidence = Evidence(verdict.validated, verdict.sentence, *figures, run.simulated, details)
+    figures = (score.sensitivity, score.needless_alarms_per_hour, score.p_value)
+    evidence = Evidence(verdict.validated, verdict.sentence, *figures, run.simulated, details, RULE)
     bundle = load_bundle(replace(bundles[-1], evidence=evidence, notes=tuple(notes)).to_bytes())
     for each in (engine, *others):
         bundle.predictor(each)
@@ -112,15 +129,17 @@ def _check_destination(out: Path) -> None:
 
 
 def _convert_folds(
-    run: Run, patient: Patient, engines: Sequence[str], cache: Path | None
-) -> tuple[list[Bundle], list[Converted]]:
+    run: Run, plan: Plan, patient: Patient, engines: Sequence[str], cache: Path | None
+) -> tuple[list[Bundle], list[Converted], list[Inputs]]:
     assert patient.source is not None
     model, denoiser = create_model(run.model, run.options), _denoiser(run)
     loader = patient.loader(cache or run.folder / CACHE_FOLDER, denoiser)
     (windows,) = loader.load([model.front_end], run.channels, run.policy.window_s)
-    plan = Plan(run.settings, run.seizures, run.folds[0].fitted_until_s, run.period_s[1])
-    bandwidth_hz = front_end(model.front_end).bandwidth_hz(patient.source.info.rate_hz)
-    bundles, conversions = [], []
+    info, policy = patient.source.info, run.settings.policy(run.policy.window_s)
+    bandwidth_hz = front_end(model.front_end).bandwidth_hz(info.rate_hz)
+    notch_hz = (int(info.mains_hz),) if info.mains_hz else (50, 60)
+    kept = {name: getattr(run.settings, name) for name in KEPT_IN_BUNDLES}
+    bundles, conversions, inputs = [], [], []
     for number, fold in enumerate(run.folds):
         _log.info("converting fold %d of %d", number + 1, len(run.folds))
         fitted = load_fold(run.folder, number, fold, model, windows)
@@ -140,9 +159,12 @@ def _convert_folds(
             Network(converted.files),
             converted.self_test,
         )
-        bundles.append(Bundle(run.channels, run.policy, denoiser, predictor))
+        seen = Training(run.start, fold.test_from_s, run.settings.spacing_s, as_json(kept))
+        facts = (notch_hz, patient.inverted, seen)
+        bundles.append(Bundle(run.channels, policy, denoiser, predictor, Evidence(), (), *facts))
         conversions.append(converted)
-    return bundles, conversions
+        inputs.append(fitted.inputs)
+    return bundles, conversions, inputs
 
 
 def _denoiser(run: Run) -> DenoiserModel | None:

@@ -16,7 +16,7 @@ from export.recurrent import with_fused_lstms
 from training.prediction.data.training_set import TrainingSet
 from training.prediction.data.windows import Rows, spread_over
 from training.prediction.fit.descent import predict_logits
-from training.prediction.fit.ensemble import Fitted, threads_for
+from training.prediction.fit.ensemble import FittedFold, threads_for
 
 MIN_AGREEMENT = 0.99
 MAX_FLOAT_ERROR = 1e-3
@@ -56,7 +56,7 @@ class Converted:
 
 
 def convert_predictor(
-    fitted: Fitted, training: TrainingSet, rows: Rows, engines: Sequence[str]
+    fitted: FittedFold, training: TrainingSet, rows: Rows, engines: Sequence[str]
 ) -> Converted:
     """Calibrate on ``training``, and check on the usable windows ``rows``.
 
@@ -101,7 +101,7 @@ def convert_predictor(
     return Converted(files, self_test, checks, has_lstm)
 
 
-def _convert(fitted: Fitted, calibration: Samples, engine: str) -> dict[str, bytes]:
+def _convert(fitted: FittedFold, calibration: Samples, engine: str) -> dict[str, bytes]:
     network = with_fused_lstms(fitted.network) if engine == "tflite" else fitted.network
     for precisions in (("int8", "float"), ("float",)):
         try:

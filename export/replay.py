@@ -13,7 +13,10 @@ from device_runtime.events import Alarm, Event, Fault, FaultCode, Window
 from device_runtime.inference.bundle import Bundle
 from device_runtime.inference.engines import Engine, choose_engine
 from device_runtime.stream import Block, Source
+from device_runtime.supervision.deployment import Deployment
 from training.runs import Trace
+
+_ALARMS_ONLY = Deployment(detects=False)
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,9 @@ def _events(source: Source, shifts: Sequence[Shift], engine: Engine) -> Iterator
     total_s = round(sum(shift.to_s - shift.from_s for shift in shifts))
     with tqdm(None, "replay", total_s, False, unit="s", disable=None) as bar:
         for shift in shifts:
-            advisor = Advisor(shift.bundle, source.info, engine=engine, restore=snapshot)
+            advisor = Advisor(
+                shift.bundle, source.info, engine=engine, restore=snapshot, deployment=_ALARMS_ONLY
+            )
             first, end = round(shift.from_s * rate_hz), round(shift.to_s * rate_hz)
             nothing = np.zeros((len(source.info.channels), 0), np.float32)
             yield from advisor.push(Block(first, nothing))

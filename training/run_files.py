@@ -4,22 +4,23 @@ import json
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
-from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from device_runtime.errors import InputError
 from device_runtime.storage.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+T = TypeVar("T")
 
 
 def write_record(path: Path, record: Mapping[str, Any]) -> None:
     """Write a versioned JSON file, whole or not at all."""
-    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, default=_plain)
+    text = json.dumps(as_json({"format_version": FORMAT_VERSION, **record}), indent=1)
     with atomic_path(path) as partial:
         partial.write_text(text + "\n", "utf-8")
 
@@ -35,7 +36,12 @@ def read_record(path: Path) -> dict[str, Any]:
 
 def as_json(value: Any) -> Any:
     """``value`` as it would be read back from a record."""
-    return json.loads(json.dumps(value, default=_plain))
+    return json.loads(json.dumps(msgspec.to_builtins(value, enc_hook=lambda array: array.tolist())))
+
+
+def from_json(values: Mapping[str, Any], kind: type[T]) -> T:
+    """The reverse of `as_json`. Arrays and paths among the values are taken as they are."""
+    return msgspec.convert(values, kind, dec_hook=lambda _, value: value)
 
 
 def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
@@ -51,7 +57,7 @@ def load_arrays(path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def refusing_damage(path: Path, remedy: str) -> Iterator[None]:
+def refusing_damage(path: Path | str, remedy: str) -> Iterator[None]:
     """Turn whatever a damaged file raises into one line that ends with ``remedy``."""
     try:
         yield
@@ -64,12 +70,7 @@ def refusing_damage(path: Path, remedy: str) -> Iterator[None]:
         OSError,
         TypeError,
         ValueError,
+        msgspec.ValidationError,
         zipfile.BadZipFile,
     ) as error:
         raise InputError(f"{path} is damaged ({error}): {remedy}") from error
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return value.isoformat() if isinstance(value, datetime) else asdict(value)

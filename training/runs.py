@@ -1,7 +1,7 @@
 """A run folder: what ``train`` leaves for ``export`` and ``report``. Reading needs no PyTorch."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -11,10 +11,18 @@ from numpy.typing import NDArray
 
 from device_runtime.errors import InputError
 from device_runtime.prediction.firing_power import AlarmPolicy
+from device_runtime.prediction.onsets import LateLabel
 from device_runtime.stream import Samples
-from training.evaluation import Gate, Score, Verdict, score_windows
+from training.evaluation import Gate, Score, Spans, Verdict, score_windows
 from training.prediction.settings import MIN_SEIZURES, Settings
-from training.run_files import load_arrays, read_record, refusing_damage, save_arrays, write_record
+from training.run_files import (
+    from_json,
+    load_arrays,
+    read_record,
+    refusing_damage,
+    save_arrays,
+    write_record,
+)
 
 RUN_FILE = "run.json"
 STARTED_FILE = "started.json"
@@ -70,11 +78,6 @@ class ElectrodeCost:
     channels: tuple[str, ...]
     training_auc: float
     held_out_auc: float | None
-
-    @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> "ElectrodeCost":
-        """The reverse of `dataclasses.asdict`, after JSON."""
-        return cls(**_tupled(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +139,8 @@ class Exported:
     replay: Trace
     score: Score
     verdict: Verdict
-    gate: Mapping[str, float]
-    checks: Mapping[str, Mapping[str, float]]
+    gate: Mapping[str, int | float]
+    checks: Mapping[str, Mapping[str, int | float]]
     notes: tuple[str, ...]
 
 
@@ -154,6 +157,8 @@ class Run:
         details: What `Model.choose` returned for the report.
         held_out: The float models' decisions, each from a model fitted before it.
         training_s: Wall-clock time of choosing and fitting, without reading the EEG.
+        late_labels: The seizures that seem to begin before their onset. None if the detector was
+            not asked.
     """
 
     folder: Path
@@ -176,6 +181,7 @@ class Run:
     held_out: Trace
     explanation: Explanation
     exported: Exported | None = None
+    late_labels: tuple[LateLabel, ...] | None = None
 
     @property
     def period_s(self) -> tuple[float, float]:
@@ -203,15 +209,15 @@ class Run:
             seizures_s=[seizure.onset_s for seizure in self.seizures],
             policy=policy or self.policy,
             postictal_s=self.settings.left_out_s,
+            under_way=Spans.of_seizures(self.seizures),
+            late=self.late_labels or (),
         )
 
-    def judge(self, score: Score, gate: Gate) -> Verdict:
+    def judge(self, score: Score, gate: Gate, *objections: str) -> Verdict:
         """The gate's verdict. A model that was fitted without enough seizures stays in shadow."""
-        verdict = gate.judge(score)
-        if verdict.validated and all(seizure.role != "train" for seizure in self.seizures):
-            failure = f"the patient has fewer than {MIN_SEIZURES} lead seizures"
-            return Verdict(False, f"Not validated: {failure}.", (failure,))
-        return verdict
+        if all(seizure.role != "train" for seizure in self.seizures):
+            objections += (f"the patient has fewer than {MIN_SEIZURES} lead seizures",)
+        return gate.judge(score, *objections)
 
     def save(self) -> None:
         """Write the results. The record goes last, and marks the run as finished."""
@@ -243,31 +249,14 @@ def load_run(folder: Path) -> Run:
         raise InputError(f"{folder} is not a training run: name the folder given to train --out")
     with refusing_damage(folder, "train again with --restart"):
         record = read_record(folder / RUN_FILE)
-        record.update(
-            settings=Settings.from_dict(record["settings"]),
-            start=record["start"] and datetime.fromisoformat(record["start"]),
-            channels=tuple(record["channels"]),
-            policy=AlarmPolicy(**record["policy"]),
-            seizures=tuple(RunSeizure(**each) for each in record["seizures"]),
-            folds=tuple(Fold(**_tupled(each)) for each in record["folds"]),
-            electrode_costs=tuple(map(ElectrodeCost.from_dict, record["electrode_costs"])),
-            search=tuple(record["search"]),
-            held_out=Trace(**load_arrays(folder / _HELD_OUT_FILE)),
-            explanation=Explanation(**load_arrays(folder / _EXPLANATION_FILE)),
-        )
-        return Run(folder, **record, exported=_load_exported(folder))
-
-
-def _load_exported(folder: Path) -> Exported | None:
+        record["policy"].setdefault("alarm_rule", "published")  # Version 1 knew no other.
+        arrays = {
+            "held_out": load_arrays(folder / _HELD_OUT_FILE),
+            "explanation": load_arrays(folder / _EXPLANATION_FILE),
+        }
+        run = from_json({**record, **arrays, "folder": folder}, Run)
     if not (folder / _EXPORT_FILE).is_file():
-        return None
+        return run
     with refusing_damage(folder / _EXPORT_FILE, "delete it, and export again"):
-        record = _tupled(read_record(folder / _EXPORT_FILE))
-        record.update(
-            score=Score.from_dict(record["score"]), verdict=Verdict(**_tupled(record["verdict"]))
-        )
-        return Exported(replay=Trace(**load_arrays(folder / _REPLAY_FILE)), **record)
-
-
-def _tupled(record: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: tuple(v) if isinstance(v, list) else v for name, v in record.items()}
+        record = read_record(folder / _EXPORT_FILE) | {"replay": load_arrays(folder / _REPLAY_FILE)}
+        return replace(run, exported=from_json(record, Exported))

@@ -13,6 +13,7 @@ from device_runtime.errors import AdvisorError
 from device_runtime.inference.engines import ENGINES
 from device_runtime.recordings import ReadOptions
 from export.bundle import export_run
+from training.devices import fitting_on
 from training.evaluation import Gate, Score
 from training.models import create_model
 from training.prediction.data.patient import Patient, open_patient
@@ -58,6 +59,7 @@ class Job:
     gate: Gate = Gate()  # noqa: RUF009 - frozen
     engines: Sequence[str] = ENGINES
     restart: bool = False
+    device: str = "cpu"
 
     def failed(self, error: BaseException, methods: Sequence[Method] = ()) -> list[Outcome]:
         """The outcomes of some methods, or of all, after an error."""
@@ -68,7 +70,7 @@ class Job:
 
 def run_job(job: Job) -> list[Outcome]:
     """A method that fails loses no other. Finished runs are reused, and the windows deleted."""
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, fitting_on(job.device):
         patient = open_patient(job.path, job.reading)
         outcomes = []
         for method in job.methods:

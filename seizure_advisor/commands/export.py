@@ -22,6 +22,7 @@ def run(args: argparse.Namespace) -> int:
     from export.bundle import export_run
     from training.evaluation.text import describe
     from training.prediction.data.patient import reopen_patient
+    from training.prediction.summary import late_lines
     from training.runs import load_run
 
     gate, trained = training_options.gate(args), load_run(args.run)
@@ -43,7 +44,14 @@ def run(args: argparse.Namespace) -> int:
         )
     data = "simulated" if trained.simulated else "recorded"
     print(f"\nHeld-out {data} EEG, replayed in {exported.precision} on {exported.engine}:")
-    print(describe(exported.score), "", *exported.notes, exported.verdict.sentence, sep="\n")
+    print(
+        describe(exported.score),
+        "",
+        *late_lines(trained),
+        *exported.notes,
+        exported.verdict.sentence,
+        sep="\n",
+    )
     shadow = " It will run in shadow: its alarms are logged, and alert nobody."
     print(f"Wrote {args.out}.{'' if exported.verdict.validated else shadow}")
     return 0

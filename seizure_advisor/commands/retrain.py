@@ -1,181 +1,170 @@
-"""``retrain``: train on a device's confirmed seizures. Exits 1 if the result is not offered."""
+"""``retrain``: train on a device's confirmed seizures. Exits 1 if no bundle is offered."""
 
 import argparse
 import json
 import logging
 import os
-import shutil
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from device_runtime.errors import InputError
-from device_runtime.inference.bundle import Bundle, load_bundle
-from device_runtime.inference.engines import ENGINES, choose_engine
-from device_runtime.state.diary import POSSIBLE
-from device_runtime.state.eeg.files import EegFile, list_eeg
-from device_runtime.state.eeg.playback import RecordedPatient
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.inference.engines import ENGINES
 from device_runtime.state.folder import StateFolder, write_private
-from device_runtime.state.journal import Journal, open_journal
+from device_runtime.state.journal import open_journal
+from seizure_advisor.commands.options import device
 from seizure_advisor.commands.options import reading as reading_options
 from seizure_advisor.commands.options import state as state_option
 from seizure_advisor.commands.options import training as training_options
-from seizure_advisor.config import DEMO
-from training.models import MODELS, create_model
+from seizure_advisor.console.client import Console
+from seizure_advisor.display.wording import printable
+from training.models import MODELS
 
 if TYPE_CHECKING:
-    from export.succession import Comparison
+    from export.retraining import Retrained
 
 _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", nargs="?", type=Path, metavar="STATE", help="or use --state")
+    parser.epilog = "The model, channels and protocol default to those of the running bundle."
+    add = parser.add_argument
+    add("folder", nargs="?", type=Path, metavar="STATE", help="or use --state")
     state_option.add_arguments(parser)
-    parser.add_argument(
+    add(
+        "--from",
+        dest="link",
+        metavar="LINK",
+        help="a console's link: fetch what is new into STATE, and install what is offered",
+    )
+    add(
         "--out", type=Path, metavar="FILE", help="where to offer it (default: STATE/offered.bundle)"
     )
-    parser.add_argument(
+    add(
         "--against",
         metavar="BUNDLE",
         help="the one to match (default: the one the device last ran)",
     )
-    parser.add_argument(
+    add(
         "--work",
         type=Path,
         metavar="DIR",
         help="for the run and its cache (default: STATE/retrain)",
     )
-    parser.add_argument("--model", choices=MODELS, help="default: compact")
-    parser.add_argument("--engine", choices=ENGINES, help="export for this one alone")
+    add("--model", choices=MODELS, help="default: the running bundle's, or compact")
+    add("--engine", choices=ENGINES, help="export for this one alone")
+    add(
+        "--rewired",
+        action="store_true",
+        help="the leads were swapped when invert was changed: leave earlier EEG out, not flipped",
+    )
+    device.add_arguments(parser)
     training_options.add_fitting_arguments(parser)
     training_options.add_protocol_arguments(parser)
     training_options.add_gate_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from export.bundle import export_run
-    from export.succession import compare, objection
-    from training.prediction.data.patient import open_patient
-    from training.prediction.train import train
+    from export.looks import LOOKS_FILE
+    from export.retraining import Retraining, running_bundle
+    from export.succession import inherited
 
     channels = reading_options.channel_list(args.channels) if args.channels else ()
-    settings = training_options.settings(
-        args, model=args.model, chronological=True, channels=channels
-    )
     gate, engines = training_options.gate(args), (args.engine,) if args.engine else ENGINES
-    folder = StateFolder(args.folder or state_option.state_folder(args))
+    console = Console(args.link) if args.link else None
+    folder = StateFolder(_state_path(args, console))
     out, work = args.out or folder.path / "offered.bundle", args.work or folder.path / "retrain"
-    with open_journal(folder.path) as journal, _scratch(work) as scratch:
-        if out.is_dir() or not out.parent.is_dir():
-            raise InputError(f"cannot write {out}: name a file in a folder that exists")
-        running, since_t = _running(folder, journal, args.against)
-        if waiting := sum(entry.status == POSSIBLE for entry in journal.diary()):
-            _log.warning("%d possible seizures count as ordinary EEG: see diary confirm", waiting)
-        source = RecordedPatient(journal, [_pinned(f, scratch) for f in list_eeg(folder.eeg)])
-        if not source.seizures and create_model(args.model or "compact").supervised:
-            raise InputError("the diary has no confirmed seizure: use diary confirm or diary add")
-        simulated = any(start["simulated"] for start in journal.entries(["start"]))
-        patient = replace(open_patient(source), simulated=simulated)
-        fitted = train(patient, work / "run", settings, cache=scratch / "cache", restart=True)
-        candidate = scratch / "candidate.bundle"
-        exported = export_run(
-            fitted, candidate, gate, patient=patient, engines=engines, cache=scratch / "cache"
-        )
-        validated, comparison, why_not = exported.verdict.validated, None, None
-        if running is not None:
-            if running.policy != fitted.policy:
-                _log.warning("the alarm rule changes from %s to %s", running.policy, fitted.policy)
-            since_s, engine = source.at(since_t), choose_engine(args.engine)
-            comparison = compare(fitted, exported.replay, source, running, since_s, engine)
-            why_not = objection(comparison.new, comparison.running, validated, running.validated)
-        if why_not is None:
-            write_private(out, candidate.read_bytes())
+    if args.out and (out.is_dir() or not out.parent.is_dir()):
+        raise InputError(f"cannot write {out}: name a file in a folder that exists")
+    if console:
+        new = console.fetch(folder.path)
+        _log.info("fetched %.1f MB of new EEG into %s", new.eeg_bytes / 1e6, folder.path)
+    with open_journal(folder.path) as journal, device.chosen(args):
+        running = load_bundle(args.against) if args.against else running_bundle(folder, journal)
+        base = inherited(running, args.model)
+        settings = training_options.settings(args, base, channels=channels)
+        how = (work, settings, gate, engines, args.rewired)
+        retrained = Retraining(folder, journal, running, *how).run()
         watched = next((entry["file"] for entry in journal.latest("bundle")), None)
-    result = {
-        "offered": why_not is None,
-        "reason": why_not,
-        "bundle": None if why_not else str(out),
-        "id": exported.bundle_id,
-        "validated": validated,
-        "verdict": exported.verdict.sentence,
-        "simulated": simulated,
-        "run": str(work / "run"),
-        "comparison": comparison and asdict(comparison),
-    }
-    print(json.dumps(result) if args.json else _in_words(result, comparison, watched))
-    return 1 if why_not else 0
-
-
-def _running(
-    folder: StateFolder, journal: Journal, against: str | None
-) -> tuple[Bundle | None, float]:
-    """The bundle to match, and the stream time at which the device first ran it."""
-    history = list(journal.entries(["bundle"]))
-    if against:
-        bundle = load_bundle(against)
-    elif not history or history[-1]["id"] is None:
-        return None, 0.0
+    if console and (ledger := folder.path / LOOKS_FILE).exists():
+        try:
+            console.keep_looks(ledger.read_bytes())  # So that any workstation goes on counting.
+        except InputError as error:
+            _log.warning("the looks are counted only in %s: %s", ledger, error)
+    if retrained.offer:
+        write_private(out, retrained.offer.to_bytes())
+    result = _facts(retrained, out)
+    if console and retrained.offer:
+        try:
+            said = console.install(out)
+        except InputError as error:
+            raise InputError(f"{out} is offered, but was not installed: {error}") from error
+        result["installed"] = True
+        step = f"Installed on the device at {console.address}. {printable(said)}"
+    elif watched:
+        step = f"To use it, copy it to {printable(watched)} on the device."
     else:
-        kept: list[Path | str] = [
-            path for path in (folder.last_good_bundle, folder.bundle) if path.exists()
-        ]
-        copies = (load_bundle(path) for path in [*kept, DEMO])
-        found = next((copy for copy in copies if copy.id == history[-1]["id"]), None)
-        if found is None:
-            raise InputError(
-                f"the device ran bundle {history[-1]['id']}, of which {folder.path} has no copy: "
-                "name its file with --against"
-            )
-        bundle = found
-    first_t = (entry["t"] for entry in history if entry["id"] == bundle.id)
-    return bundle, next(first_t, float("inf"))
+        step = "Give it to run with --bundle."
+    print(json.dumps(result) if args.json else "\n".join(_lines(retrained, result, step)))
+    return 0 if retrained.offer else 1
 
 
-@contextmanager
-def _scratch(work: Path) -> Iterator[Path]:
-    """A private folder with a fixed name, so that what a killed run left is cleared by the next."""
-    try:
-        lock = StateFolder(work).claim()
-    except InputError as error:
-        raise InputError(f"cannot work in {work}, so choose another --work ({error})") from error
-    scratch = work / ".retrain-scratch"
-    try:
-        shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir(mode=0o700)
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        if lock is not None:
-            os.close(lock)
+def _state_path(args: argparse.Namespace, console: Console | None) -> Path:
+    """A fetched copy has a lasting place of its own, since it also counts the looks."""
+    if console is None or args.folder or args.state:
+        return Path(args.folder or state_option.state_folder(args))
+    home = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share")
+    return home / "seizure-advisor" / f"device-{re.sub(r'[^A-Za-z0-9.-]', '-', console.address)}"
 
 
-def _pinned(file: EegFile, scratch: Path) -> EegFile:
-    """A second name for the file, which a running service's quota cannot take away."""
-    with suppress(OSError):  # Another disk, or one without links: read it in place.
-        (scratch / file.path.name).hardlink_to(file.path)
-        return replace(file, path=scratch / file.path.name)
-    return file
+def _facts(retrained: "Retrained", out: Path) -> dict[str, Any]:
+    candidate, offer = retrained.candidate, retrained.offer
+    described = offer or (candidate and candidate.bundle)
+    assert described
+    return {
+        "offered": offer is not None,
+        "reason": candidate.objection if candidate and not offer else None,
+        "bundle": offer and str(out),
+        "id": described.id,
+        "validated": described.validated,
+        "verdict": described.evidence.verdict,
+        "simulated": candidate.run.simulated if candidate else described.evidence.simulated,
+        "demoted": not (candidate and described is candidate.bundle),
+        "running_failed": retrained.failure,
+        "installed": False,
+        "look": candidate and candidate.look,
+        "run": candidate and str(candidate.run.folder),
+        "channels": described.channels,
+        "late_labels": candidate and [asdict(late) for late in candidate.run.late_labels or ()],
+        "comparison": candidate and candidate.comparison and asdict(candidate.comparison),
+    }
 
 
-def _in_words(result: dict[str, Any], comparison: "Comparison | None", watched: str | None) -> str:
-    lines = ["The patient is simulated."] * result["simulated"] + [result["verdict"]]
-    if comparison is not None:
+def _lines(retrained: "Retrained", result: dict[str, Any], step: str) -> Iterator[str]:
+    from training.prediction.summary import late_lines
+
+    if result["simulated"]:
+        yield "The patient is simulated."
+    if candidate := retrained.candidate:
+        yield from late_lines(candidate.run)
+        yield candidate.bundle.evidence.verdict
+    if candidate and (comparison := candidate.comparison):
         caveat = "" if comparison.unseen else " (the running bundle may have trained on them)"
-        lines.append(f"On the latest {comparison.new.watched_hours:.1f} held-out hours{caveat}:")
+        yield f"On the latest {comparison.new.watched_hours:.1f} held-out hours{caveat}:"
         for name, score in (("new", comparison.new), ("running", comparison.running)):
             hits = f"{score.predicted} of {score.seizures} seizures predicted"
-            lines.append(f"  {name:<8} {hits}; false alarms: {score.false_alarms}")
+            yield f"  {name:<8} {hits}; false alarms: {score.needless_alarms}"
+    if retrained.failure:
+        yield f"The running bundle has clearly failed: {retrained.failure}."
     if result["offered"]:
+        what = " the running bundle, demoted, as" * result["demoted"]
         shadow = "" if result["validated"] else " It will run in shadow."
-        lines.append(f"Offered: {result['bundle']}.{shadow}")
-        lines.append(
-            f"To use it, copy it to {watched} on the device."
-            if watched
-            else "Give it to run with --bundle."
-        )
+        yield f"Offered:{what} {result['bundle']}.{shadow}"
+        yield step
     else:
-        lines.append(f"Not offered: {result['reason']}.")
-    return "\n".join([*lines, f"For the details: seizure-advisor report {result['run']}"])
+        yield f"Not offered: {result['reason']}."
+    if candidate:
+        yield f"For the details: seizure-advisor report {result['run']}"

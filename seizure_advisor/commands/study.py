@@ -7,6 +7,7 @@ from pathlib import Path
 
 from device_runtime.errors import InputError
 from device_runtime.inference.engines import ENGINES
+from seizure_advisor.commands.options import device
 from seizure_advisor.commands.options import reading as reading_options
 from seizure_advisor.commands.options import training as training_options
 
@@ -30,10 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cluster", metavar="ADDRESS", help="of a Dask scheduler (default: none)")
     parser.add_argument("--export", action="store_true", help="export each run; score its replay")
     parser.add_argument("--no-costs", action="store_true", help="skip size, time and memory")
+    parser.add_argument("--one-patient", action="store_true", help="the folder is not a cohort")
     parser.add_argument("--restart", action="store_true", help="replace the runs in DIR")
     training_options.add_fitting_arguments(parser)
     training_options.add_protocol_arguments(parser)
     training_options.add_gate_arguments(parser)
+    device.add_arguments(parser)
     reading_options.add_arguments(parser)
 
 
@@ -42,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
     from benchmarks.study.grid import find_patients, make_grid
     from benchmarks.study.job import Job
     from benchmarks.study.table import describe_study, summarise_study
+    from training.devices import find_device
     from training.run_files import write_record
 
     settings = training_options.settings(args)
@@ -50,9 +54,12 @@ def run(args: argparse.Namespace) -> int:
     models = [name.strip() for name in args.models.split(",")]
     methods = make_grid(models, _EEG[args.eeg], _TRAINING[args.training], settings)
     shared = (methods, settings, reading_options.read_options(args), training_options.gate(args))
+    how = (ENGINES if args.export else (), args.restart, args.device)
+    if not args.cluster:
+        find_device(args.device)
     jobs = [
-        Job(path, args.out.absolute() / name, *shared, ENGINES if args.export else (), args.restart)
-        for name, path in find_patients(args.patients, args.out).items()
+        Job(path, args.out.absolute() / name, *shared, *how)
+        for name, path in find_patients(args.patients, args.out, args.one_patient).items()
     ]
     if any(job.folder.resolve() == job.path.resolve() for job in jobs):
         raise InputError(f"{args.out} holds the patients themselves: name another folder for --out")

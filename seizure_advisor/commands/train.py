@@ -4,6 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
+from seizure_advisor.commands.options import device
 from seizure_advisor.commands.options import reading as reading_options
 from seizure_advisor.commands.options import training as training_options
 from training.models import MODELS
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--restart", action="store_true", help="replace the run in RUN")
     training_options.add_fitting_arguments(parser)
     training_options.add_protocol_arguments(parser)
+    device.add_arguments(parser)
     reading_options.add_arguments(parser)
 
 
@@ -37,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
         denoise=not args.no_denoiser,
         encoder=args.encoder,
     )
-    patient = open_patient(args.patient, reading_options.read_options(args))
-    finished = train(patient, args.out, settings, cache=args.cache, restart=args.restart)
+    with device.chosen(args):
+        patient = open_patient(args.patient, reading_options.read_options(args))
+        finished = train(patient, args.out, settings, cache=args.cache, restart=args.restart)
     print(json.dumps(summarise_run(finished)) if args.json else describe_run(finished))
     return 0

@@ -40,8 +40,7 @@ def bundle_lines(facts: Mapping[str, Any]) -> Iterator[str]:
 
 def training_facts(recording: Recording, spacing_s: float) -> dict[str, Any]:
     """Which seizures ``train`` could use with its default SPH and SOP, as JSON values."""
-    gaps = Spans([gap.onset_s for gap in recording.gaps], [gap.end_s for gap in recording.gaps])
-    recorded = Spans([0], [recording.end_s]) - gaps
+    recorded = Spans.of_recording(recording)
     roles = seizure_roles(recording.seizures, recorded, Settings(spacing_s=spacing_s))
     usable = sum(seizure.role != "dropped" for seizure in roles)
     return {"usable_seizures": usable, "seizure_roles": [asdict(seizure) for seizure in roles]}

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.study import job
 from benchmarks.study.grid import find_patients
+from device_runtime.errors import InputError
 from seizure_advisor.cli import main
 from tests.support.patients import SHORT_FLAGS, small_source
 from training.simulation.folder import write_patient
@@ -112,6 +113,25 @@ def test_the_other_folders_of_a_bids_dataset_are_not_patients(tmp_path):
     for name in ("code", "derivatives", "sub-01", "sub-02"):
         (tmp_path / name).mkdir()
     assert list(find_patients([tmp_path], tmp_path / "out")) == ["sub-01", "sub-02"]
+
+
+@pytest.mark.parametrize(
+    "days", [("day1", "Day 2"), ("2026-03-01", "20260302"), ("monday", "friday")]
+)
+def test_a_patients_day_folders_are_no_cohort(tmp_path, days):
+    for name in days:
+        (tmp_path / "ann" / name).mkdir(parents=True)
+    assert list(find_patients([tmp_path / "ann"], tmp_path / "out")) == ["ann"]
+
+
+def test_folders_that_follow_each_other_in_time_are_asked_about(tmp_path):
+    write_patient(small_source(seizures=0), tmp_path / "ann")
+    for name, path in zip("xy", sorted((tmp_path / "ann").glob("*.edf")), strict=True):
+        (tmp_path / "ann" / name).mkdir()
+        path.rename(tmp_path / "ann" / name / path.name)
+    with pytest.raises(InputError, match=r"one patient's days.*--one-patient"):
+        find_patients([tmp_path / "ann"], tmp_path / "out")
+    assert list(find_patients([tmp_path / "ann"], tmp_path / "out", one=True)) == ["ann"]
 
 
 def test_one_diary_is_not_given_to_several_patients(cohort, tmp_path, capsys):

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,11 @@ from export.replay import Shift, replay
 from tests.support.patients import Altered, short, small_patient, small_source
 from training.evaluation import Gate
 from training.prediction.data.patient import open_patient
+from training.prediction.fit.descent import load_tensors, save_tensors
 from training.prediction.train import train
 from training.runs import load_run
+
+pytestmark = pytest.mark.slow
 
 
 def export(run, patient, engines=("onnx",), gate=None):
@@ -30,16 +34,60 @@ def run(tmp_path_factory):
     return train(small_patient(seizures=7), tmp_path_factory.mktemp("run"), short())
 
 
-def test_the_replay_of_each_folds_own_files_matches_training(tmp_path):
-    patient = small_patient(seizures=7)
-    run = train(patient, tmp_path, short(chronological=True, denoise=True))
-    found, written = export(run, patient)
+@pytest.fixture(scope="module")
+def chronological(tmp_path_factory):
+    settings = short(chronological=True, denoise=True)
+    return train(small_patient(seizures=7), tmp_path_factory.mktemp("run"), settings)
+
+
+def test_the_replay_of_each_folds_own_files_matches_training(chronological):
+    run = chronological
+    found, written = export(run, small_patient(seizures=7))
     np.testing.assert_array_equal(found.replay.t, run.held_out.t)
     np.testing.assert_allclose(found.replay.probability, run.held_out.probability, atol=0.08)
     np.testing.assert_allclose(found.replay.alarms_s, run.held_out.alarms_s, atol=20)
     assert (written.validated, written.evidence.sensitivity, found.precision) == (True, 1, "int8")
-    assert written.denoiser.id == load_denoiser().id
-    assert load_run(tmp_path).exported.score == found.score
+    assert (written.denoiser.id, written.notch_hz) == (load_denoiser().id, (50,))
+    assert (written.evidence.gate_rule, written.training.until_s) == (2, run.period_s[1])
+    assert load_run(run.folder).exported.score == found.score
+
+
+def test_the_device_computes_what_pytorch_did_in_training(chronological, monkeypatch):
+    """Training's side is the cache, its own history and scaling, and PyTorch."""
+
+    def first_test_period(source, shifts, engine):
+        raise StopIteration(shifts[0])
+
+    patient, run = small_patient(seizures=7), chronological
+    monkeypatch.setattr(bundle, "replay", first_test_period)
+    with pytest.raises(StopIteration) as stopped:
+        export(run, patient)
+    shift, engine = stopped.value.value, Engine("onnx", precision="float")
+    shift = replace(shift, to_s=shift.from_s + 300)
+
+    def error(**changes):
+        changed = replace(shift, bundle=replace(shift.bundle, **changes))
+        found = replay(patient.source, [changed], engine).probability
+        # The device's filters start cold, where training's have been running.
+        return np.nanmax(np.abs(found - run.held_out.probability[: len(found)])[8:])
+
+    assert error() < 0.002 < error(denoiser=None)
+
+
+@pytest.mark.parametrize(("logit", "cause"), [(-5, "only 0 of the 7 seizures"), (5, "agrees with")])
+def test_a_last_model_that_is_constant_loses_the_verdict(
+    chronological, tmp_path, monkeypatch, logit, cause
+):
+    folder = shutil.copytree(chronological.folder, tmp_path / "run")
+    path = folder / "fitted" / "fold3-member0.pt"
+    saved = load_tensors(path)
+    saved["network"]["head.2.weight"] *= 1e-3
+    saved["network"]["head.2.bias"][:] = logit
+    save_tensors(path, saved)
+    monkeypatch.setattr(bundle, "replay", lambda *_: chronological.held_out)
+    found, written = export(load_run(folder), small_patient(seizures=7))
+    assert (found.score.predicted, written.validated) == (3, False)
+    assert cause in written.evidence.verdict
 
 
 def test_no_seizure_is_replayed_with_a_model_that_saw_it_or_was_calibrated_on_it(
@@ -105,8 +153,9 @@ def test_int8_that_cannot_be_made_gives_way_to_float(run, monkeypatch):
 
     monkeypatch.setattr(predictor, "convert", no_int8)
     _, written = export(run, small_patient(seizures=7))
-    assert written.notes == (
-        "It deploys its float files, because no working int8.onnx could be made.",
+    assert (
+        written.notes[0]
+        == "It deploys its float files, because no working int8.onnx could be made."
     )
     assert written.validated
 

@@ -12,7 +12,9 @@ from training.prediction.data.windows import Windows
 from training.prediction.settings import Settings
 from training.simulation import SimulatedPatient
 
-SHORT = Settings(sph_s=60, sop_s=300, spacing_s=1200, denoise=False, options={"members": 1})
+SHORT = Settings(
+    sph_s=60, sop_s=300, spacing_s=1200, denoise=False, options={"members": 1}, trust_onsets=True
+)
 SHORT_FLAGS = ["--sph-minutes", "1", "--sop-minutes", "5", "--spacing-minutes", "20"]
 
 

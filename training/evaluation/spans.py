@@ -1,7 +1,15 @@
 """Sets of time."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from device_runtime.prediction.onsets import Onset
+
+if TYPE_CHECKING:
+    from device_runtime.recordings import Recording
 
 Times = NDArray[np.float64]
 
@@ -27,6 +35,18 @@ class Spans:
         times = np.asarray(t, np.float64)
         return cls(times + from_s, times + to_s)
 
+    @classmethod
+    def of_recording(cls, recording: "Recording") -> "Spans":
+        """The time for which it has samples."""
+        gaps = cls([gap.onset_s for gap in recording.gaps], [gap.end_s for gap in recording.gaps])
+        return cls([0], [recording.end_s]) - gaps
+
+    @classmethod
+    def of_seizures(cls, seizures: Sequence[Onset]) -> "Spans":
+        """From onset to end, for those whose duration is known."""
+        onsets_s = np.array([each.onset_s for each in seizures])
+        return cls(onsets_s, onsets_s + [each.duration_s or 0 for each in seizures])
+
     @property
     def total_s(self) -> float:
         """How much time there is."""
@@ -37,6 +57,9 @@ class Spans:
 
     def __sub__(self, other: "Spans") -> "Spans":
         return self & Spans(np.append(-np.inf, other.ends_s), np.append(other.starts_s, np.inf))
+
+    def __or__(self, other: "Spans") -> "Spans":
+        return Spans(np.append(self.starts_s, other.starts_s), np.append(self.ends_s, other.ends_s))
 
     def __and__(self, other: "Spans") -> "Spans":
         edges = np.unique(
@@ -56,7 +79,7 @@ class Spans:
         """How much of the set lies in each stretch."""
         first, last = np.asarray(from_s, np.float64), np.asarray(to_s, np.float64)
         if not len(self):
-            return np.zeros(first.shape)
+            return np.zeros(np.broadcast(first, last).shape)
         edges = np.column_stack((self.starts_s, self.ends_s)).ravel()
         so_far = np.append(0, np.cumsum(self.ends_s - self.starts_s)).repeat(2)[1:-1]
         return np.asarray(np.interp(last, edges, so_far) - np.interp(first, edges, so_far))

@@ -20,6 +20,16 @@ def binomial_tail(hits: int, trials: int, chance: float) -> float:
     return min(1.0, sum(map(math.exp, terms)))
 
 
+def poisson_binomial_tail(hits: int, chances: NDArray[np.float64]) -> float:
+    """The probability of ``hits`` or more, when each trial has its own chance."""
+    if hits <= 0:
+        return 1.0
+    shares = np.ones(1)
+    for chance in chances:
+        shares = np.convolve(shares, (1 - chance, chance))
+    return min(1.0, float(shares[hits:].sum()))
+
+
 def binomial_interval(hits: int, trials: int) -> tuple[float, float]:
     """The exact (Clopper-Pearson) 95% interval of a proportion."""
 
@@ -46,15 +56,20 @@ def student_tail(t: float, freedom: int) -> float:
 
 def auc(values: NDArray[np.floating], labels: NDArray[np.bool_]) -> float | None:
     """How often a true case outranks a false one, ties counting half. None without both."""
-    if labels.all() or not labels.any():
+    return sorted_auc(np.sort(values[~labels]), values[labels])
+
+
+def sorted_auc(negatives: NDArray[np.floating], positives: NDArray[np.floating]) -> float | None:
+    """The same from each class's values. The negatives are in order."""
+    if not (len(negatives) and len(positives)):
         return None
-    negatives, positives = np.sort(values[~labels]), values[labels]
     ranks = np.searchsorted(negatives, positives) + np.searchsorted(negatives, positives, "right")
     return float(ranks.mean() / (2 * len(negatives)))
 
 
-def brier_skill(probability: NDArray[np.floating], labels: NDArray[np.bool_]) -> float | None:
+def brier_skill(negatives: NDArray[np.floating], positives: NDArray[np.floating]) -> float | None:
     """1 is perfect, and 0 is as good as always forecasting the base rate. None without both."""
-    if labels.all() or not labels.any():
+    if not (len(negatives) and len(positives)):
         return None
-    return float(1 - np.mean((probability - labels) ** 2, dtype=np.float64) / labels.var())
+    error = negatives @ negatives + (1 - positives) @ (1 - positives)
+    return float(1 - error * (1 / len(negatives) + 1 / len(positives)))

@@ -2,6 +2,7 @@
 
 from statistics import median
 
+from training.evaluation.gate import CLOCK_DAYS, p_words
 from training.evaluation.score import Score
 
 _NOT_KNOWN = "not known"
@@ -11,13 +12,15 @@ def measures(score: Score) -> dict[str, str]:
     """Each measure's name and value."""
     low, high = score.sensitivity_interval
     leads = [lead_s / 60 for lead_s in score.lead_times_s]
-    postictal = sum(alarm.outcome == "postictal" for alarm in score.alarm_outcomes)
+    postictal = score.count("ictal", "postictal")
     rows = {
         "Sensitivity": f"{number(score.sensitivity)} ({score.predicted} of {score.seizures}; "
         f"95% interval {low:.2f} to {high:.2f})",
         "False alarms an hour": f"{number(score.false_alarms_per_hour, '.3f')} "
         f"({score.false_alarms} in {score.interictal_hours:.1f} interictal hours)",
-        "Postictal alarms": f"{postictal}, not counted as false" if postictal else _NOT_KNOWN,
+        "Postictal alarms": f"{postictal} more, in or just after a seizure"
+        if postictal
+        else _NOT_KNOWN,
         "Time in warning": f"{number(score.time_in_warning, '.1%')} "
         f"of {score.watched_hours:.1f} watched hours",
         "Lead time": f"median {median(leads):.1f} min, from {min(leads):.1f} to {max(leads):.1f}"
@@ -27,6 +30,10 @@ def measures(score: Score) -> dict[str, str]:
         "Brier skill": number(score.brier_skill),
         "Rank test": f"{_p(score.p_value)} "
         f"(moved seizures: sensitivity {number(score.surrogate_sensitivity)})",
+        "Same time of day": f"{_p(score.clock_p_value)} (seizures moved among {score.clock_days:g} "
+        f"watched days{f'; {CLOCK_DAYS} are needed' * (score.clock_days < CLOCK_DAYS)})"
+        if score.clock_days
+        else _NOT_KNOWN,
         "Published t-test": f"{_p(score.t_test_p_value)} (too lenient to rely on)",
         "Random predictor": f"sensitivity {number(score.random_sensitivity)}, "
         f"{_p(score.random_p_value)}",
@@ -47,5 +54,4 @@ def number(value: float | None, form: str = ".2f") -> str:
 
 
 def _p(value: float | None) -> str:
-    # The rank test's least value, 1/1001, must read as it does in the verdict.
-    return "p < 0.001" if value is not None and value < 0.0005 else f"p = {number(value, '.3f')}"
+    return f"p = {_NOT_KNOWN}" if value is None else p_words(value)

@@ -10,11 +10,13 @@ from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation.score import usual_postictal_s
 
 MIN_SEIZURES = 3
+KEPT_IN_BUNDLES = ("options", "postictal_s", "training_s", "preictals_s", "denoise")
+"""What ``retrain`` needs of a bundle's run, besides its model, channels and alarm rule."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults are the published protocol.
+    """The defaults are the published protocol, but for the alarm rule and the check of onsets.
 
     Attributes:
         model: By default the encoder's, or else ``compact``.
@@ -30,6 +32,9 @@ class Settings:
         denoise: False trains behind the filters alone.
         denoiser: A file to use in place of the shipped denoiser.
         encoder: A file from ``pretrain``, which is frozen and reused.
+        alarm_rule: See `AlarmPolicy`.
+        all_hours: Draw interictal windows from every hour of the day, beyond ``training_s``.
+        trust_onsets: Do not ask the detector whether a seizure began before its label.
     """
 
     model: str | None = None
@@ -49,6 +54,9 @@ class Settings:
     denoise: bool = True
     denoiser: str | None = None
     encoder: str | None = None
+    alarm_rule: str = AlarmPolicy.alarm_rule
+    all_hours: bool = False
+    trust_onsets: bool = False
 
     def __post_init__(self) -> None:
         for window_s in self.windows_s or (1,):
@@ -79,10 +87,4 @@ class Settings:
 
     def policy(self, window_s: float) -> AlarmPolicy:
         """The alarm rule with this window."""
-        return AlarmPolicy(window_s, self.sph_s, self.sop_s, self.threshold)
-
-    @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
-        """The reverse of `dataclasses.asdict`, after JSON."""
-        tuples = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
-        return cls(**{**values, **tuples})
+        return AlarmPolicy(window_s, self.sph_s, self.sop_s, self.threshold, self.alarm_rule)

@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import asdict
+from datetime import timedelta
 from typing import Any
 
 from training.evaluation.text import describe
@@ -19,10 +20,25 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "preictal_s": run.preictal_s,
         "denoiser": run.denoiser,
         "seizure_roles": [asdict(seizure) for seizure in run.seizures],
+        "late_labels": run.late_labels and [asdict(late) for late in run.late_labels],
         "electrode_costs": [asdict(cost) for cost in run.electrode_costs],
         "training_s": run.training_s,
         **run.score().to_dict(),
     }
+
+
+def late_lines(run: Run) -> list[str]:
+    """Each seizure that seems to begin before its label, and what to do about it."""
+    lines = []
+    for late in run.late_labels or ():
+        moment = run.start and run.start + timedelta(seconds=late.onset_s)
+        clock = f" ({moment:%Y-%m-%d %H:%M})" if moment else ""
+        lines.append(f"The seizure at {late.onset_s / 3600:.2f} h{clock} {late.words}.")
+    remedy = (
+        "No alarm counts as a prediction once a seizure is under way. Look at that EEG: correct "
+        "the onsets, or give --trust-onsets if they are right."
+    )
+    return lines + [remedy] * bool(lines)
 
 
 def describe_run(run: Run) -> str:
@@ -38,6 +54,7 @@ def describe_run(run: Run) -> str:
             for each in run.seizures
             if each.reason
         ),
+        *late_lines(run),
     ]
     if run.electrode_costs:
         lines += ["", "Electrodes  AUC in training  AUC held out  (of a linear model)"]

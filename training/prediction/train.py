@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from device_runtime.dsp.denoiser import load_denoiser
+from device_runtime.dsp.denoiser import DenoiserModel, load_denoiser
 from device_runtime.errors import InputError
+from device_runtime.prediction.onsets import LateLabel
+from training.explanations.explain import explain
+from training.explanations.record import EXPLANATIONS_FILE
 from training.models import create_model
-from training.prediction.data.patient import Patient
-from training.prediction.data.plan import plan_seizures
+from training.prediction.data.late_labels import find_late_labels
+from training.prediction.data.patient import Patient, file_fingerprint
+from training.prediction.data.plan import Plan, plan_seizures
 from training.prediction.fit import held_out
 from training.prediction.fit.design import Design, choose_design, load_windows
 from training.prediction.fit.encoder import Encoder, load_encoder
@@ -25,7 +29,7 @@ from training.prediction.fit.ensemble import (
     training_set,
 )
 from training.prediction.settings import Settings
-from training.run_files import as_json, read_record, write_record
+from training.run_files import as_json, from_json, read_record, refusing_damage, write_record
 from training.runs import (
     DENOISER_FILE,
     REPORT_FILE,
@@ -64,7 +68,7 @@ def train(
     name = settings.model or (encoder.model if encoder else "compact")
     model = create_model(name, {**(encoder.options if encoder else {}), **settings.options})
     plan = plan_seizures(patient, settings, model.supervised)
-    denoiser = load_denoiser(settings.denoiser) if settings.denoise and patient.source else None
+    denoiser = _denoiser(plan, patient, None if restart else out)
     loader = patient.loader(cache or out / CACHE_FOLDER, denoiser)
     channels = settings.channels or (encoder.channels if encoder else patient.channels)
     windows_s = settings.windows_s or (patient.window_s,)
@@ -78,7 +82,7 @@ def train(
         "EEG": patient.digest,
         "seizures": plan.seizures,
     }
-    _claim(out, as_json(identity), restart)
+    _claim(out, as_json(identity), restart, {"shipped_denoiser": not settings.denoiser})
     if (out / RUN_FILE).exists():
         _log.info("%s already holds this run", out)
         return load_run(out)
@@ -91,7 +95,8 @@ def train(
     if not (out / _DESIGN_FILE).exists():
         chosen = choose_design(model, plan, loader, channels, windows_s, encoder)
         write_record(out / _DESIGN_FILE, asdict(chosen))
-    design = Design.from_dict(read_record(out / _DESIGN_FILE))
+    with refusing_damage(out / _DESIGN_FILE, "train again with --restart"):
+        design = from_json(read_record(out / _DESIGN_FILE), Design)
     model = create_model(name, design.options)
     windows, bands = load_windows(loader, model, design.channels, design.window_s)
     folds = plan.folds(design.window_s)
@@ -115,7 +120,7 @@ def train(
         traces.append(trace)
         last_alarm_t = max(trace.alarms_s, default=last_alarm_t)
 
-    Run(
+    run = Run(
         folder=out,
         settings=settings,
         patient={**patient.origin, "digest": patient.digest, "precomputed": not patient.source},
@@ -135,8 +140,45 @@ def train(
         training_s=training_s,
         held_out=Trace.join(traces),
         explanation=Explanation(np.concatenate(powers), np.concatenate(drivers)),
-    ).save()
+        late_labels=check_onsets(patient, plan),
+    )
+    explain(run, model, windows).save(out)
+    run.save()
     return load_run(out)
+
+
+def check_onsets(patient: Patient, plan: Plan) -> tuple[LateLabel, ...] | None:
+    """`Run.late_labels`."""
+    if patient.source is None or plan.settings.trust_onsets:
+        return None
+    used_s = plan.onsets_s("train", "test").tolist()
+    return find_late_labels(patient.source, patient.seizures, used_s, patient.rejected_s)
+
+
+def _denoiser(plan: Plan, patient: Patient, resumed: Path | None) -> DenoiserModel | None:
+    settings = plan.settings
+    if not (settings.denoise and patient.source):
+        return None
+    # A run that is resumed keeps its own, though an upgrade may ship another.
+    if not settings.denoiser and resumed and (resumed / FITTED_FOLDER).is_dir():
+        started = read_record(resumed / STARTED_FILE) if is_run_folder(resumed) else {}
+        if started.get("denoiser") and started.get("shipped_denoiser", True):
+            return load_denoiser(resumed / DENOISER_FILE)
+    denoiser = load_denoiser(settings.denoiser)
+    card = denoiser.card
+    if seen := card.get("own_files"):
+        for path, end_s in patient.files:
+            if end_s > plan.first_split_s and file_fingerprint(path) in seen:
+                raise InputError(
+                    f"the denoiser was fitted on {path.name}, which is in this patient's test "
+                    f"period: fit it on the first {plan.first_split_s / 3600:.1f} h, or on others"
+                )
+    elif card.get("own_pairs") or card.get("own_model_labelled"):
+        _log.warning(
+            "the denoiser does not name the recordings that it was fitted on: "
+            "the test is void if they reach into this patient's test period"
+        )
+    return denoiser
 
 
 def _encoder(settings: Settings, patient: Patient) -> Encoder | None:
@@ -154,11 +196,11 @@ def _encoder(settings: Settings, patient: Patient) -> Encoder | None:
     return encoder
 
 
-def _claim(out: Path, identity: dict[str, Any], restart: bool) -> None:
+def _claim(out: Path, identity: dict[str, Any], restart: bool, notes: dict[str, Any]) -> None:
     """Make sure that ``out`` holds this run or none, and never touch a file that is not ours."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file: name a folder for the run")
-    ours = [*RESULT_FILES, DENOISER_FILE, _DESIGN_FILE, FITTED_FOLDER]
+    ours = [*RESULT_FILES, EXPLANATIONS_FILE, DENOISER_FILE, _DESIGN_FILE, FITTED_FOLDER]
     found = [name for name in ours if (out / name).exists()]
     if not is_run_folder(out):
         if found:
@@ -168,11 +210,12 @@ def _claim(out: Path, identity: dict[str, Any], restart: bool) -> None:
             (shutil.rmtree if path.is_dir() else Path.unlink)(path)
         (out / REPORT_FILE).unlink(missing_ok=True)  # Its verdict is the old run's.
     elif set(found) - {DENOISER_FILE}:  # An attempt that was refused early binds nobody.
-        earlier = read_record(out / STARTED_FILE)
+        # A setting that an earlier release lacked had its default.
+        earlier = as_json(Settings()) | read_record(out / STARTED_FILE)
         if changed := [name for name in identity if earlier.get(name) != identity[name]]:
             raise InputError(
                 f"{out} holds a run that differs in {', '.join(changed)}: name another folder, "
                 "or replace it with --restart"
             )
     out.mkdir(parents=True, exist_ok=True)
-    write_record(out / STARTED_FILE, identity)
+    write_record(out / STARTED_FILE, identity | notes)

@@ -9,8 +9,10 @@ import numpy as np
 from training.evaluation import Gate, Score
 from training.evaluation.gate import record
 from training.evaluation.text import measures
+from training.prediction.summary import late_lines
 from training.report import model_details
 from training.report.drivers import BANDS, drivers
+from training.report.explanations import explanation_section
 from training.report.period import Period
 from training.report.sections import shared_sections
 from training.runs import Explanation, Run, Trace
@@ -31,6 +33,8 @@ def run_context(run: Run) -> dict[str, Any]:
         "validated": bool(exported and exported.verdict.validated),
         "simulated": run.simulated,
         "threshold": run.policy.needed / run.policy.slots,
+        "explained": explanation_section(run.folder),
+        "late": late_lines(run),
         "bands": BANDS,
         "drivers": drivers(period, explanation, run.channels, [alarm.t for alarm in alarms]),
         "float_measures": measures(floating.score),

@@ -1,7 +1,7 @@
 """The geometry of the firing-power timeline. Across is 0 to `WIDTH`, and up is 0 to 100."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _ROW_H = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168)
 _TICK_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 240, 1440)
 _ROWS = 3
 _MOST_DAILY_ROWS = 120
+_LONG_GAP_S = 3600
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,11 @@ class Mark:
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the timeline. A box is its left edge and its width."""
+    """One line of the timeline. A box is its left edge and its width.
+
+    Attributes:
+        folded: The time that is left out before it, in words; or empty.
+    """
 
     label: str
     ticks: list[tuple[float, str]]
@@ -38,10 +43,11 @@ class Row:
     due: list[tuple[float, float]]
     alarms: list[Mark]
     seizures: list[Mark]
+    folded: str = ""
 
 
 def timeline(period: Period, other: tuple[Times, Times] | None = None) -> list[Row]:
-    """Rows of equal length, less those in which nothing happened.
+    """Rows of equal length, which is chosen for the recorded time. Long gaps are folded away.
 
     Args:
         other: A second firing power, with its windows' times, to compare.
@@ -51,17 +57,33 @@ def timeline(period: Period, other: tuple[Times, Times] | None = None) -> list[R
     tested_s = [seizure.onset_s for seizure in period.score.seizure_outcomes]
     first_s = period.t[0] - period.window_s[0]
     later_s = [t for t in period.seizures_s if first_s < t <= period.t[-1]]
-    events_s = np.concatenate((period.t, tested_s, later_s))
+    events_s = np.sort(np.concatenate((period.t, tested_s, later_s)))
     first_s = min(first_s, events_s.min())
     # A little more than the whole, so that a seizure at the very end is not on the edge.
-    hours = 1.02 * (events_s.max() - first_s) / 3600
+    steps_s = np.diff(events_s, prepend=first_s)
+    hours = max(1.02 * steps_s[steps_s <= _LONG_GAP_S].sum() / 3600, _ROW_H[0] / 10)
     fits = (h for h in _ROW_H if hours <= h * (_ROWS if h < 24 else _MOST_DAILY_ROWS))
     row_h = next(fits, _ROW_H[-1])
     row_s = 3600 * (hours / math.ceil(hours / row_h) if row_h < 24 else row_h)
-    numbers = np.unique((events_s - first_s) // row_s)
     whole = Spans([first_s], [events_s.max()])
     blind = whole - Spans.around(period.t[period.usable], -period.window_s[period.usable], 0)
-    return [_row(period, other, blind, float(first_s + n * row_s), row_s) for n in numbers]
+    rows, start_s = [], float(first_s)
+    while (index := np.searchsorted(events_s, start_s)) < len(events_s):
+        empty_s = float(events_s[index]) - start_s
+        # Daily rows keep their hours in line. Any other begins again just before its EEG.
+        folded_s = empty_s // row_s * row_s
+        if row_h < 24 and empty_s > min(_LONG_GAP_S, row_s / 2):
+            folded_s = empty_s - row_s / 50
+        row = _row(period, other, blind, start_s + folded_s, row_s)
+        rows.append(replace(row, folded=_length(folded_s)) if folded_s else row)
+        start_s += folded_s + row_s
+    return rows
+
+
+def _length(seconds: float) -> str:
+    if seconds < 3600:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} hours" if seconds < 48 * 3600 else f"{seconds / 86_400:.1f} days"
 
 
 def _row(

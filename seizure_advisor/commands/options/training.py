@@ -1,9 +1,11 @@
 """The flags that ``train``, ``export``, ``pretrain`` and ``study`` share."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 from device_runtime.errors import InputError
+from device_runtime.prediction.firing_power import ALARM_RULES
 from training.evaluation import Gate
 from training.prediction.settings import Settings
 
@@ -35,9 +37,8 @@ def add_protocol_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             f"--{flag}-minutes",
             type=float,
-            default=default_s / 60,
             metavar="M",
-            help=f"{meaning} (default: %(default)g)",
+            help=f"{meaning} (default: {default_s / 60:g})",
         )
     group.add_argument(
         "--postictal-minutes",
@@ -62,9 +63,27 @@ def add_protocol_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--threshold",
         type=float,
-        default=Settings.threshold,
         metavar="SHARE",
-        help="firing power that raises an alarm (default: %(default)g)",
+        help=f"firing power that raises an alarm (default: {Settings.threshold:g})",
+    )
+    parser.add_argument(
+        "--alarm-rule",
+        choices=ALARM_RULES,
+        help="one alarm a seizure (the default), or the published rule, which can give two",
+    )
+    parser.add_argument(
+        "--all-hours",
+        action=argparse.BooleanOptionalAction,
+        help="learn interictal EEG from every hour of the day (default: in retrain only)",
+    )
+    add_onset_argument(parser)
+
+
+def add_onset_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--trust-onsets",
+        action="store_true",
+        help="do not ask the detector whether a seizure began before its label",
     )
 
 
@@ -83,6 +102,15 @@ def add_gate_arguments(parser: argparse.ArgumentParser) -> None:
         default=Gate.max_false_alarms_per_hour,
         metavar="RATE",
         help="an hour (default: %(default)g)",
+    )
+    group.add_argument(
+        "--min-interictal-hours", type=float, metavar="H", help="default: 8 SOPs, usually 4 hours"
+    )
+    group.add_argument(
+        "--look",
+        type=int,
+        metavar="N",
+        help="this is the Nth model tried on this person's data (retrain counts by itself)",
     )
 
 
@@ -103,26 +131,24 @@ def model_options(args: argparse.Namespace) -> dict[str, Any]:
     return options
 
 
-def settings(args: argparse.Namespace, **more: Any) -> Settings:
-    """What the fitting and protocol flags say. The reader selects ``--channels``."""
-    postictal = args.postictal_minutes
-    return Settings(
-        options=model_options(args),
-        seed=args.seed,
-        sph_s=60 * args.sph_minutes,
-        sop_s=60 * args.sop_minutes,
-        threshold=args.threshold,
-        spacing_s=60 * args.spacing_minutes,
-        postictal_s=None if postictal is None else 60 * postictal,
-        training_s=60 * args.training_minutes,
-        windows_s=args.window_seconds,
-        preictals_s=tuple(60 * minutes for minutes in args.preictal_minutes),
-        max_channels=args.max_channels,
-        denoiser=args.denoiser,
-        **more,
+def settings(args: argparse.Namespace, base: Settings | None = None, **more: Any) -> Settings:
+    """``base``, changed by the fitting and protocol flags. The reader selects ``--channels``."""
+    base = base or Settings()
+    plain = ("seed", "threshold", "max_channels", "denoiser", "alarm_rule", "all_hours")
+    given = {name: getattr(args, name) for name in (*plain, "trust_onsets")}
+    if args.denoiser:
+        given["denoise"] = True
+    for name in ("sph", "sop", "spacing", "postictal", "training"):
+        if (minutes := getattr(args, f"{name}_minutes")) is not None:
+            given[f"{name}_s"] = 60 * minutes
+    given["windows_s"] = args.window_seconds or None
+    given["preictals_s"] = tuple(60 * minutes for minutes in args.preictal_minutes) or None
+    given["options"] = {**base.options, **model_options(args)}
+    return replace(
+        base, **{name: value for name, value in given.items() if value is not None} | more
     )
 
 
 def gate(args: argparse.Namespace) -> Gate:
     """What the gate's flags say."""
-    return Gate(args.min_sensitivity, args.max_false_alarms)
+    return Gate(args.min_sensitivity, args.max_false_alarms, args.look, args.min_interictal_hours)

@@ -105,6 +105,22 @@ def test_validation_is_whole_blocks_of_time_with_both_classes(seizures):
     assert set(fitting.preictal) == set(validation.preictal) == {False, True}
     assert (np.diff(validation.rows) > 1).sum() <= 3
     assert not set(validation.rows) & set(data.split(1)[1].rows)
+    for turn in range(6):
+        part = data.split(turn)[0]
+        assert data.seizure.max() in part.seizure[part.preictal], "the newest seizure is not fitted"
+
+
+def test_all_hours_of_the_day_can_be_learnt_from():
+    onsets_h, windows = [27, 75, 123, 171, 219], every_window(230)
+    hours = []
+    for all_hours in (False, True):
+        made = plan(onsets_h, all_hours=all_hours)
+        rows, _, until_s = made.label(windows, 230 * H)
+        hours.append(np.bincount((windows.t[rows] // H % 24).astype(int), minlength=24))
+        since_s = windows.t[rows, None] - H * np.array([*onsets_h, 230])
+        assert not ((since_s > -599.99) & (since_s < 1809.99)).any()
+        assert (until_s < 2400).sum() == 5 * 180
+    assert (np.count_nonzero(hours[0]), hours[1].min()) == (4, hours[0].sum() // 8)
 
 
 @pytest.mark.parametrize(

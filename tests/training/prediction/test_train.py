@@ -1,18 +1,22 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
+from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.dsp.windows import read_windows
 from device_runtime.errors import InputError
-from device_runtime.recordings import ReadOptions
+from device_runtime.recordings import ReadOptions, SeizureSpan
 from tests.support.patients import Altered, short, small_patient, small_source
+from training.evaluation import Gate
 from training.models import create_model
 from training.prediction.data import cache, windows
 from training.prediction.data.inputs import Shape
-from training.prediction.data.patient import open_patient, reopen_patient
+from training.prediction.data.patient import file_fingerprint, open_patient, reopen_patient
 from training.prediction.fit import descent
+from training.prediction.summary import describe_run
 from training.prediction.train import train
 from training.runs import BANDS_HZ, load_run
 from training.simulation.folder import write_patient
@@ -120,6 +124,32 @@ def test_another_run_is_replaced_only_on_request_and_other_files_stay(run, tmp_p
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
+def test_late_labels_are_named_and_make_no_predictor_of_a_detector(tmp_path):
+    patient = small_patient(preictal="none")
+    late = [SeizureSpan(each.onset_s + 300, each.duration_s) for each in patient.seizures]
+    run = train(replace(patient, seizures=late), tmp_path, short(trust_onsets=False))
+    assert replace(run, late_labels=None).score().predicted == 2
+    assert [label.onset_s - label.began_s for label in run.late_labels] == pytest.approx(
+        [300] * 5, abs=30
+    )
+    assert run.score().predicted == 0
+    assert "seemed to begin before" in run.judge(run.score(), Gate()).sentence
+    assert describe_run(run).count("min earlier") == 5
+
+
+def test_a_denoiser_that_was_fitted_on_the_test_period_is_refused(tmp_path):
+    (tmp_path / "night.edf").write_bytes(b"some EEG")
+    card = {"own_files": [file_fingerprint(tmp_path / "night.edf")]}
+    replace(load_denoiser(), card=card).save(tmp_path / "own")
+    settings = short(denoise=True, denoiser=str(tmp_path / "own"))
+    (tmp_path / "run").touch()  # The next refusal, so that nothing is fitted.
+    for end_s, cause in ((8000, "fitted on night.edf.*test period"), (3000, "is a file")):
+        patient = replace(small_patient(), files=[(tmp_path / "night.edf", end_s)])
+        with pytest.raises(InputError, match=cause):
+            train(patient, tmp_path / "run", settings)
+
+
 def test_a_strangers_folder_is_not_written_over(tmp_path):
     (tmp_path / "run.json").write_text("mine")
     with pytest.raises(InputError, match="is not a run"):
@@ -167,7 +197,7 @@ def test_a_diary_moves_with_its_patient(tmp_path):
     [
         ("run.json", "{", "damaged"),
         ("run.json", json.dumps({"format_version": 1}), "damaged"),
-        ("run.json", json.dumps({"format_version": 2}), "newer release"),
+        ("run.json", json.dumps({"format_version": 3}), "newer release"),
         ("held_out.npz", "PK", "damaged"),
         ("export.json", "[]", "export.json is damaged"),
     ],

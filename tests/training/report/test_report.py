@@ -187,3 +187,12 @@ def test_a_month_keeps_one_window_of_risk_and_one_of_blindness():
     assert f"L{WIDTH // 2} 0L" in rows[10].curve
     assert {n: row.blind for n, row in enumerate(rows) if row.blind} == {20: [(WIDTH / 4, 1)]}
     assert sum(len(row.curve) for row in rows) < 1000
+
+
+def test_the_timeline_folds_long_gaps():
+    piece = np.arange(10.0, HOUR, 10)
+    t = np.concatenate([piece, piece + 9 * HOUR, piece + 40 * 24 * HOUR])
+    rows = timeline(period_of(t, np.zeros(len(t)), []))
+    assert [row.folded.split()[1] for row in rows if row.folded] == ["hours", "days"]
+    drawn = [np.ptp([int(x) for x in re.findall(r"[ML](\d+)", row.curve)]) for row in rows]
+    assert sum(drawn) > WIDTH * len(rows) / 2

@@ -20,7 +20,7 @@ from device_runtime.storage.atomic import atomic_path
 from device_runtime.stream import RATE_HZ, Block, Source, StreamInfo
 from training.prediction.data.windows import Windows, open_rows
 
-_VERSION = 1
+_VERSION = 2
 """Raise it when the chain's output changes, so that no stale window is used."""
 
 _log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Features that were computed elsewhere, as one ``.npz`` file: see docs/guides/training.md."""
+"""Features that were computed elsewhere, as one ``.npz`` file: see docs/reference/training.md."""
 
 import hashlib
 import math
@@ -13,21 +13,23 @@ import numpy as np
 
 from device_runtime.errors import InputError
 from device_runtime.frontends import Feature, front_end
-from device_runtime.recordings import SeizureSpan
-from training.evaluation import Spans
-from training.prediction.data.patient import Patient
 from training.prediction.data.windows import Floats, Windows
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class _Table:
+class FeatureTable:
+    """The file's windows and onsets, and a checksum of the windows."""
+
     windows: Windows
+    onsets_s: Floats
+    digest: str
 
     def load(
         self, front_ends: Sequence[str], channels: Sequence[str], window_s: float
     ) -> list[Windows]:
+        """The same features, whichever front end asks."""
         windows = self.windows
         if any(front_end(name).waveform_hz for name in front_ends):
             raise InputError("this model needs EEG, not precomputed features: use --model shallow")
@@ -40,23 +42,22 @@ class _Table:
         return [replace(windows, channels=tuple(channels), values=values)] * len(front_ends)
 
 
-def read_feature_table(path: Path, channels: Sequence[str] | None = None) -> Patient:
-    """The patient in a file of precomputed features."""
+def read_feature_table(path: Path) -> FeatureTable:
+    """Read and check a file of precomputed features."""
     try:
         with path.open("rb") as file, np.load(file) as arrays:
-            patient = _parse(dict(arrays), path)
+            return _parse(dict(arrays))
     except KeyError as error:
         raise InputError(
             f"{path} has no array {error}: it needs window_s, t, features and onsets_s"
         ) from error
     except (EOFError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
-            f"{path} is not a table of features ({error}): see docs/guides/training.md"
+            f"{path} is not a table of features ({error}): see docs/reference/training.md"
         ) from error
-    return replace(patient, channels=tuple(channels or patient.channels))
 
 
-def _parse(arrays: Mapping[str, Any], path: Path) -> Patient:
+def _parse(arrays: Mapping[str, Any]) -> FeatureTable:
     if arrays.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"this release reads only version {FORMAT_VERSION}")
     window_s = float(arrays["window_s"].item())
@@ -74,15 +75,9 @@ def _parse(arrays: Mapping[str, Any], path: Path) -> Patient:
     features = tuple(map(Feature, _names(arrays, "names", values.shape[2])))
     usable = np.isfinite(values).all(axis=(1, 2, 3))
     unspoilt = np.full(len(t), math.nan)
-    return Patient(
-        channels,
-        [SeizureSpan(onset_s, 0.0) for onset_s in onsets_s.tolist()],
-        Spans.around(t, -window_s, 0),
-        hashlib.sha256(t.tobytes() + values.tobytes()).hexdigest()[:16],
-        origin={"path": str(path.resolve())},
-        window_s=window_s,
-        table=_Table(Windows(channels, features, window_s, t, usable, unspoilt, values[usable])),
-    )
+    windows = Windows(channels, features, window_s, t, usable, unspoilt, values[usable])
+    digest = hashlib.sha256(t.tobytes() + values.tobytes()).hexdigest()[:16]
+    return FeatureTable(windows, onsets_s, digest)
 
 
 def _times(array: Any, name: str) -> Floats:

@@ -15,24 +15,17 @@ from device_runtime.dsp.denoiser import DenoiserModel
 from device_runtime.errors import InputError
 from device_runtime.inference.engines import choose_engine
 from device_runtime.prediction.firing_power import AlarmPolicy
+from device_runtime.prediction.onsets import Onset
 from device_runtime.recordings import ReadOptions, Recording, SeizureSpan, open_recording
 from device_runtime.stream import Source
 from training.evaluation import Spans
 from training.prediction.data.cache import WindowCache
+from training.prediction.data.feature_table import read_feature_table
 from training.prediction.data.windows import Windows
 from training.simulation import SimulatedPatient
 from training.simulation.folder import is_simulated
 
 _IDENTIFYING_BYTES = 1 << 22
-
-
-class Onset(Protocol):
-    """A seizure."""
-
-    @property
-    def onset_s(self) -> float: ...
-    @property
-    def duration_s(self) -> float: ...
 
 
 class AnnotatedSource(Source, Protocol):
@@ -60,6 +53,9 @@ class Patient:
         origin: ``path`` and ``reading``, if it came from disk.
         window_s: The window length to use if none is asked for.
         source: The EEG; or None, and then ``table`` has precomputed features.
+        files: Each file of EEG, and where it ends on the time line.
+        rejected_s: Marks of the detector that somebody found to be no seizure.
+        inverted: The ``invert`` setting of the device that recorded it, if one did.
     """
 
     channels: tuple[str, ...]
@@ -72,14 +68,13 @@ class Patient:
     window_s: float = AlarmPolicy.window_s
     source: AnnotatedSource | None = None
     table: WindowLoader | None = None
+    files: Sequence[tuple[Path, float]] = ()
+    rejected_s: Sequence[float] = ()
+    inverted: bool | None = None
 
     def fingerprints(self) -> set[str]:
         """`digest`, and a checksum for each file, which no choice of channels changes."""
-        found = {self.digest}
-        for part in self.source.parts if isinstance(self.source, Recording) else ():
-            with part.file.path.open("rb") as file:
-                found.add(hashlib.sha256(file.read(_IDENTIFYING_BYTES)).hexdigest()[:16])
-        return found
+        return {self.digest, *(file_fingerprint(path) for path, _ in self.files)}
 
     def loader(self, cache: Path, denoiser: DenoiserModel | None) -> WindowLoader:
         """Its windows behind ``denoiser``, kept in the folder ``cache``."""
@@ -90,14 +85,27 @@ class Patient:
         return WindowCache(cache, *facts, denoiser, choose_engine())
 
 
+def file_fingerprint(path: Path) -> str:
+    """A checksum by which a network's card can name the recordings that it was fitted on."""
+    with path.open("rb") as file:
+        return hashlib.sha256(file.read(_IDENTIFYING_BYTES)).hexdigest()[:16]
+
+
 def open_patient(data: Path | AnnotatedSource, reading: ReadOptions | None = None) -> Patient:
     """Read once through a patient folder, a recording, a ``.npz`` of features, or a source."""
     if not isinstance(data, Path):
         return _survey(data, isinstance(data, SimulatedPatient), {})
     if data.suffix.lower() == ".npz":
-        from training.prediction.data.feature_table import read_feature_table
-
-        return read_feature_table(data, reading.channels if reading else None)
+        table = read_feature_table(data)
+        return Patient(
+            tuple((reading and reading.channels) or table.windows.channels),
+            [SeizureSpan(onset_s, 0.0) for onset_s in table.onsets_s.tolist()],
+            Spans.around(table.windows.t, -table.windows.window_s, 0),
+            table.digest,
+            origin={"path": str(data.resolve())},
+            window_s=table.windows.window_s,
+            table=table,
+        )
     reading = reading or ReadOptions()
     diary = reading.diary and str(reading.diary.resolve())
     origin = {"path": str(data.resolve()), "reading": asdict(reading) | {"diary": diary}}
@@ -120,7 +128,7 @@ def reopen_patient(origin: Mapping[str, Any], moved_to: Path | None = None) -> P
 
 def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any]) -> Patient:
     info = source.info
-    seizures = [SeizureSpan(each.onset_s, each.duration_s) for each in source.seizures]
+    seizures = [SeizureSpan(each.onset_s, each.duration_s or 0) for each in source.seizures]
     digest = hashlib.sha256(repr((info.channels, info.rate_hz, info.mains_hz)).encode())
     digest.update(repr(info.rails_uv).encode())
     edges: list[int] = []
@@ -131,6 +139,7 @@ def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any])
         else:
             edges += [block.start, block.end]
     digest.update(repr(edges).encode())
+    parts = source.parts if isinstance(source, Recording) else ()
     edges_s = np.array(edges) / info.rate_hz
     return Patient(
         info.channels,
@@ -141,4 +150,5 @@ def _survey(source: AnnotatedSource, simulated: bool, origin: Mapping[str, Any])
         simulated,
         origin,
         source=source,
+        files=[(part.file.path, part.end_s) for part in parts],
     )

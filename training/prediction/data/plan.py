@@ -15,7 +15,7 @@ from device_runtime.errors import InputError
 from device_runtime.recordings import SeizureSpan, lead_seizures
 from training.evaluation import Spans
 from training.prediction.data.patient import Patient
-from training.prediction.data.windows import Floats, Rows, Windows
+from training.prediction.data.windows import Floats, Mask, Rows, Windows, spread_over
 from training.prediction.settings import MIN_SEIZURES, Settings
 from training.runs import Fold, Role, RunSeizure
 
@@ -61,13 +61,26 @@ class Plan:
         keep &= t - windows.window_s >= recovered_s[following]
         counts = np.array([*(each.role != "dropped" for each in known), False])
         if len(self.onsets_s("train")):
-            keep &= counts[following] & (until_onset_s < settings.training_s)
+            near = until_onset_s < settings.training_s
+            # The end of the record may lead up to a seizure that nobody knows of yet.
+            far = keep & ~near & (t <= until_s - settings.sph_s - settings.sop_s)
+            keep &= counts[following] & near
+            if settings.all_hours:
+                _fill_the_day(keep, far, t)
         rows = np.flatnonzero(keep)
         number = np.cumsum(counts) - counts
         return rows, number[following[rows]], until_onset_s[rows]
 
     def _recovered_s(self, seizure: RunSeizure) -> float:
         return seizure.onset_s + max(seizure.duration_s, self.settings.left_out_s)
+
+
+def _fill_the_day(keep: Mask, far: Mask, t: Floats) -> None:
+    """Top up each hour of the day from ``far``, over all days. It adds at most threefold."""
+    hour, level = t % 86_400 // 3600, int(keep.sum()) // 8
+    for each in range(24):
+        if (lacking := level - int(keep[hour == each].sum())) > 0:
+            keep[spread_over(np.flatnonzero(far & (hour == each)), lacking)] = True
 
 
 def seizure_roles(

@@ -73,13 +73,14 @@ class TrainingSet:
         """Windows to fit, and windows to validate on. Each ``turn`` sets aside others.
 
         Neighbouring windows are alike, so a random split would leak. One seizure is set aside
-        if there are four or more, and otherwise one fifth in time of each labelled stretch.
+        if there are four or more, and otherwise one fifth in time of each labelled stretch. That
+        seizure is never the newest, which a model of one member would then never be fitted on.
         """
         preictal = self.preictal
         seizures = np.unique(self.seizure[preictal])
         aside = np.zeros(len(self), bool)
         if len(seizures) >= _SEIZURES_TO_SPARE_ONE:
-            aside = self.seizure == seizures[(-1 - turn) % len(seizures)]
+            aside = self.seizure == seizures[(-1 - turn) % (len(seizures) - 1)]
         else:
             stretch = 2 * self.seizure + preictal
             for index in (np.flatnonzero(stretch == each) for each in np.unique(stretch)):

@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-IN_MEMORY_BYTES = 512 << 20
+IN_MEMORY_BYTES = 512 * 10**6
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
@@ -38,13 +38,6 @@ class Design:
     electrode_costs: tuple[ElectrodeCost, ...]
     search: tuple[Mapping[str, float], ...]
     details: Mapping[str, Any]
-
-    @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> "Design":
-        """The reverse of `dataclasses.asdict`, after JSON."""
-        costs = tuple(ElectrodeCost.from_dict(each) for each in values["electrode_costs"])
-        design = cls(**{**values, "electrode_costs": costs})
-        return replace(design, channels=tuple(design.channels), search=tuple(design.search))
 
 
 def load_windows(

@@ -28,7 +28,7 @@ _SMALL_NETWORK = 50_000
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedFold:
     """A fold's ensemble, what it reads, and what each member's fit reported."""
 
     network: Ensemble
@@ -97,7 +97,7 @@ def fit_fold(
         checkpoint.unlink(missing_ok=True)
 
 
-def load_fold(folder: Path, number: int, fold: Fold, model: Model, windows: Windows) -> Fitted:
+def load_fold(folder: Path, number: int, fold: Fold, model: Model, windows: Windows) -> FittedFold:
     """A fold that `fit_fold` has finished."""
     members, details = [], []
     for member in range(model.members):
@@ -113,7 +113,7 @@ def load_fold(folder: Path, number: int, fold: Fold, model: Model, windows: Wind
     scaling = Scaling(centre, spread, float(model.limit))
     since_s = fold.test_from_s if fold.test_from_s < fold.test_to_s else 0
     inputs = Inputs(windows, scaling, model.history, since_s)
-    return Fitted(Ensemble(members).eval(), inputs, tuple(details))
+    return FittedFold(Ensemble(members).eval(), inputs, tuple(details))
 
 
 @contextmanager

@@ -4,7 +4,18 @@ import importlib
 from typing import TYPE_CHECKING
 
 from device_runtime.errors import AdvisorError
-from device_runtime.events import Alarm, Event, Fault, FaultCode, Risk, Seizure, Window
+from device_runtime.events import (
+    Alarm,
+    Event,
+    Fault,
+    FaultCode,
+    Prolonged,
+    Risk,
+    Seizure,
+    SeizureEnd,
+    Sustained,
+    Window,
+)
 
 if TYPE_CHECKING:
     from device_runtime.advisor import Advisor
@@ -21,12 +32,15 @@ __all__ = [
     "Event",
     "Fault",
     "FaultCode",
+    "Prolonged",
     "ReadOptions",
     "Recording",
     "Risk",
     "Seizure",
+    "SeizureEnd",
     "Source",
     "StreamInfo",
+    "Sustained",
     "Window",
     "load_bundle",
     "open_recording",

@@ -19,6 +19,7 @@ from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.prediction.predictor import Predictor
 from device_runtime.stream import RATE_HZ, Block, StreamInfo
 from device_runtime.supervision.fallback import Fallback
+from device_runtime.supervision.gatherer import Gatherer
 from device_runtime.supervision.lane import Lane, as_verified
 from device_runtime.supervision.traces import Traces
 
@@ -63,6 +64,7 @@ class Pipeline:
         self._start_s = self._detected_s = start / info.rate_hz
         self._detector_model = detector
         self._held: list[Result] = []
+        self._gatherer, self._due = Gatherer(len(info.channels), start), 0
         self.watched, self._own = self._lanes(bundle, info, engine, start)
         self.watched.start(strict=strict)
         self.traces = Traces(len(self.watched.info.channels))
@@ -117,17 +119,18 @@ class Pipeline:
 
     def push(self, block: Block) -> list[Result]:
         """What this block completes, in the order of the stream."""
-        watched = self.watched.push(block)
-        own = watched if self._own is self.watched else self._own.push(block)
-        self.traces.push(watched)
-        # Two denoisers can differ in delay, so the results of the quicker one wait.
-        return self._results(watched, own, min(watched.settled, own.settled) // RATE_HZ + 1)
+        results: list[Result] = []
+        for ready in self._gatherer.push(block, self._due):
+            results += self._process(ready)
+        return results
 
     def finish(self, *, end_seizure: bool) -> list[Result]:
         """What the look-ahead still holds."""
+        results = [result for ready in self._gatherer.take() for result in self._process(ready)]
+        self._due = 0
         watched = self.watched.finish()
         own = watched if self._own is self.watched else self._own.finish()
-        results = self._results(watched, own, math.inf)
+        results += self._results(watched, own, math.inf)
         if end_seizure and self._detector.part:
             results += self._detector.part.finish()
         return results
@@ -182,6 +185,14 @@ class Pipeline:
             return Detector(model, *where, restore=self._seizure)
         except InputError:  # Marking one seizure twice is better than marking none.
             return Detector(model, *where, restore=None)
+
+    def _process(self, block: Block) -> list[Result]:
+        watched = self.watched.push(block)
+        own = watched if self._own is self.watched else self._own.push(block)
+        self.traces.push(watched)
+        self._due = min(self.watched.chain.due, self._own.chain.due)
+        # Two denoisers can differ in delay, so the results of the quicker one wait.
+        return self._results(watched, own, min(watched.settled, own.settled) // RATE_HZ + 1)
 
     def _results(self, watched: ChainOutput, own: ChainOutput, before_s: float) -> list[Result]:
         held = self._held

@@ -77,3 +77,14 @@ class Source(Protocol):
 
     def blocks(self) -> Iterator[Block]:
         """Yield blocks in order. A live source yields at least once a second, even when silent."""
+
+
+def check_block(start: int, shape: tuple[int, ...], channels: int, position: int) -> None:
+    """Refuse a block that cannot follow in a stream of ``channels`` that is at ``position``."""
+    if len(shape) != 2 or shape[0] != channels:
+        raise InputError(f"a block must have shape ({channels}, samples), not {shape}")
+    if start < position:
+        raise InputError(
+            f"a block starts at sample {start}, but the stream is already at "
+            f"{position}: blocks must be in order and must not overlap"
+        )

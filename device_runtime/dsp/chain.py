@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.dsp.denoiser import Denoiser, DenoiserModel
-from device_runtime.dsp.iir import IirFilter
+from device_runtime.dsp.iir import STEP, IirFilter
 from device_runtime.dsp.quality import BadSecond, ElectrodeSignal, QualityMonitor
 from device_runtime.dsp.resample import Resampler
 from device_runtime.errors import InputError
@@ -23,6 +23,7 @@ from device_runtime.stream import (
     Samples,
     Source,
     StreamInfo,
+    check_block,
 )
 
 _IMPOSSIBLE_UV = 1e7  # Ten volts: a corrupt number, whatever the amplifier.
@@ -86,6 +87,14 @@ class Chain:
             return [ElectrodeSignal(name, None, FaultCode.GAP) for name in self.info.channels]
         return self._quality.electrodes
 
+    @property
+    def due(self) -> int:
+        """No whole second can be settled, and no fault released, before this sample has come."""
+        if self._in_gap:
+            return 0
+        steps = -((self._next % RATE_HZ - RATE_HZ) // STEP)
+        return int((self._next_filtered + steps * STEP - 1) * self.info.rate_hz / RATE_HZ)
+
     def push(self, block: Block) -> ChainOutput:
         """Take the next block, of any length."""
         samples = self._accept(block)
@@ -119,15 +128,7 @@ class Chain:
         if samples.dtype != np.float32:
             with np.errstate(over="ignore"):
                 samples = samples.astype(np.float32)
-        if samples.ndim != 2 or len(samples) != len(self.info.channels):
-            raise InputError(
-                f"a block must have shape ({len(self.info.channels)}, samples), not {samples.shape}"
-            )
-        if block.start < self._position:
-            raise InputError(
-                f"a block starts at sample {block.start}, but the stream is already at "
-                f"{self._position}: blocks must be in order and must not overlap"
-            )
+        check_block(block.start, samples.shape, len(self.info.channels), self._position)
         return samples
 
     def _restart(self, position: int, earliest: int) -> None:

@@ -78,6 +78,25 @@ def test_a_window_is_decided_within_a_second_of_its_end():
     assert max(delays) <= 1
 
 
+@pytest.mark.parametrize(("rate_hz", "size"), [(256, 64), (250, 62), (250, 9), (1000, 333)])
+def test_gathering_short_blocks_delays_no_event(monkeypatch, rate_hz, size):
+    def by_block():
+        advisor, buffer = Advisor(BUNDLE, replace(INFO, rate_hz=rate_hz)), np.zeros((8, size), "f4")
+        samples = eeg(0, 130)[:, : 32 * rate_hz]
+        samples[1, 5 * rate_hz : 7 * rate_hz] = 0
+        for block in cut(samples, [size]):
+            lost = 15.3 < block.start / rate_hz < 17
+            buffer[:, : block.end - block.start] = block.samples_uv  # As a driver may reuse one.
+            yield advisor.push(
+                Block(block.start, buffer[:, : (block.end - block.start) * (not lost)])
+            )
+
+    gathered = list(by_block())
+    monkeypatch.setattr(lane.Chain, "due", 0)
+    assert gathered == list(by_block())
+    assert sum(map(len, gathered)) >= 7
+
+
 def test_training_reads_the_windows_that_the_device_classifies():
     class Source:
         info = INFO

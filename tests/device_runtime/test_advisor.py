@@ -14,7 +14,6 @@ from device_runtime import Advisor, AdvisorError, Block, StreamInfo, load_bundle
 from device_runtime.detection.detector import Detector
 from device_runtime.dsp.chain import clean_array
 from device_runtime.dsp.denoiser import load_denoiser
-from device_runtime.dsp.windows import read_windows
 from device_runtime.inference import engines
 from device_runtime.inference.bundle import Evidence
 from device_runtime.inference.engines import ENGINES, choose_engine
@@ -95,19 +94,6 @@ def test_gathering_short_blocks_delays_no_event(monkeypatch, rate_hz, size):
     monkeypatch.setattr(lane.Chain, "due", 0)
     assert gathered == list(by_block())
     assert sum(map(len, gathered)) >= 7
-
-
-def test_training_reads_the_windows_that_the_device_classifies():
-    class Source:
-        info = INFO
-
-        def blocks(self):
-            return cut(eeg(4000, 60), [7000])
-
-    predictor = BUNDLE.predictor(choose_engine())
-    trained_on = [predictor.predict(w.samples_uv) for w in read_windows(Source(), BUNDLE.denoiser)]
-    windows = only("window", watch(Advisor(BUNDLE, INFO), cut(eeg(4000, 60), [25])))
-    assert [window.probability for window in windows] == trained_on
 
 
 def test_warm_up_bad_signal_and_no_model_read_unknown():

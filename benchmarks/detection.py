@@ -183,7 +183,8 @@ def aims_met(row: _Figures) -> dict[str, bool]:
     return met
 
 
-def _plot(result: _Figures, path: Path) -> None:
+def plot(result: _Figures, path: Path) -> None:
+    """Each level's sensitivity against its false marks."""
     from matplotlib.figure import Figure
 
     figure = Figure((9, 3.6), layout="constrained")
@@ -255,7 +256,7 @@ def main() -> int:
     else:
         _print(result)
     if args.plot:
-        _plot(result, args.plot)
+        plot(result, args.plot)
     return 0 if all(result["aims_met"].values()) else 1
 
 

@@ -7,7 +7,7 @@ import torch
 from scipy import stats
 
 from benchmarks.adaptation import gains
-from benchmarks.detection import aims_met, held_out, score
+from benchmarks.detection import aims_met, held_out, plot, score
 from device_runtime.detection.detector import Step
 from device_runtime.detection.marks import MarkRule
 from device_runtime.detection.model import VIEWS, load_detector
@@ -171,7 +171,7 @@ def test_bad_input_gets_one_line_and_no_file(flags, tmp_path, capsys):
 @pytest.fixture
 def few_files(real_data, tmp_path):
     for name in (
-        *("siena_17ch/PN00-1_*", "siena_17ch/PN03-1_*", "siena_pn00/PN00-5*"),
+        *("siena_17ch/PN00-1_*", "siena_17ch/PN16-1_*", "siena_pn00/PN00-5*"),
         *("chbmit_2ch/chb0[127]_1*", "chbmit_2ch/chb03_0*", "chbmit_23ch/chb01_03*"),
         *("eegmat/Subject[02][14]_2*", "eegmmidb/S001R01*", "formats/openbci/*GUI-*"),
         *("formats/muse/*", "children_raw/child01*"),
@@ -200,14 +200,16 @@ def test_the_command_writes_a_detector_that_has_learnt(few_files, capsys, monkey
 
 
 @pytest.mark.slow
-def test_the_benchmarks_count_the_held_out_people(few_files):
-    clips = without_repeats(read_clips(few_files, TEST.__contains__))
+def test_the_benchmarks_count_every_seizure_under_every_condition(few_files):
+    clips = without_repeats(read_clips(few_files, {"PN16", "chb07", "child01"}.__contains__))
     result = held_out(clips, load_detector())
-    assert {row["seizures"] for row in result["rows"].values()} == {5}
+    assert {row["seizures"] for row in result["rows"].values()} == {4}
     assert aims_met(result["rows"]["detector"])["sustained: marked"]
+    plot(result, few_files / "curves.png")
+    assert (few_files / "curves.png").stat().st_size
     assert result["windows"]["chbmit: AUC of seizure against none"] > 0.85
-    rows = [row for row in gains(few_files, load_detector()) if not row["fitted_on"]]
-    assert {(row["person"], row["seizures"]) for row in rows} == {("chb03", 2)}
+    rows = {(r["person"], r["seizures"], r["fitted_on"]) for r in gains(few_files, load_detector())}
+    assert rows == {("chb01", 1, True), ("chb03", 2, False), ("chb07", 1, True)}
 
 
 def test_the_shipped_detector_never_saw_the_test_people_and_knows_the_shipped_denoiser():

@@ -32,7 +32,7 @@ _USES = {
     "chbmit": _Use(20, 0.20, 0.42),
     "siena_long": _Use(2, 0.04, 0.01),
     "simulated": _Use(2, 0.04, 0.03),
-    "synthetic": _Use(0, 0.01, 0.08),
+    "synthetic": _Use(0, 0.01, 0.13),
     "daily_life": _Use(2, 0.18),
     "children": _Use(3, 0.14),
     "sleep": _Use(5, 0.08),
@@ -41,7 +41,7 @@ _USES = {
     "eegmmidb": _Use(4, 0.05),
     "headset": _Use(16, 0.03),
 }
-_SYNTHETIC_FOR_EACH_REAL = 5
+_SYNTHETIC_FOR_EACH_REAL = 7
 _PIECE_S = 400
 _KEPT_CHANNELS = 4
 _MIN_ICTAL_S = 6

@@ -13,23 +13,27 @@ _SPELL_EVERY_S = 70
 def seizure(rows: int, n: int, rng: Rng) -> Samples:
     """Shape (rows, n), of about unit size: a rhythm that changes its pace, grows and spreads."""
     progress, t = np.linspace(0, 1, n), np.arange(n) / RATE_HZ
-    absence = rng.random() < 0.15  # Spike and wave at about 3 Hz, everywhere at once.
-    first_hz = rng.uniform(3, 4.2) if absence else log_uniform(rng, 3, 11)
-    last_hz = max(first_hz * (rng.uniform(0.6, 0.8) if absence else rng.uniform(0.25, 0.65)), 1.6)
+    absence = rng.random() < 0.4  # Spike and wave, everywhere at once. Its pace may be steady.
+    first_hz = rng.uniform(2.5, 4.2) if absence else log_uniform(rng, 3, 11)
+    last_hz = max(first_hz * (rng.uniform(0.75, 1.05) if absence else rng.uniform(0.25, 0.7)), 1.6)
     course = progress ** rng.uniform(0.4, 1.2)
     if not absence and rng.random() < 0.3:  # It quickens first.
         course += rng.uniform(0.4, 1) * np.exp(-t / rng.uniform(4, 12))
     hz = first_hz * (last_hz / first_hz) ** course
-    hz *= np.exp(log_uniform(rng, 0.03, 0.2) * _wander(n, rng.uniform(0.2, 1), rng))
+    hz *= np.exp(
+        log_uniform(rng, 0.002 if absence else 0.01, 0.15) * _wander(n, rng.uniform(0.2, 1), rng)
+    )
     cycle = (np.cumsum(hz) / RATE_HZ + rng.uniform(0, 0.3, (rows, 1))) % 1
-    spike = np.exp(-0.5 * ((cycle - 0.3) / (log_uniform(rng, 0.01, 0.035) * hz)) ** 2)
+    spike = np.exp(
+        -0.5 * ((cycle - 0.3) / (log_uniform(rng, 0.008, 0.02 if absence else 0.035) * hz)) ** 2
+    )
     spike -= spike.mean()
-    sharpness = rng.uniform(1.5, 3) if absence else rng.uniform(0, 2.5)
+    sharpness = rng.uniform(1.5, 4) if absence else rng.uniform(0, 2.5)
     wave = np.sin(2 * np.pi * (cycle - rng.uniform(0, 0.2))) - sharpness * spike
-    wave *= np.exp(rng.uniform(0.1, 0.4) * _wander(n, 0.5, rng)) / wave.std()
-    wave += rng.uniform(0.1, 0.7) * _noise(rows, n, (1, rng.uniform(4, 10)), rng)
+    wave *= np.exp(rng.uniform(0, 0.35) * _wander(n, 0.5, rng)) / wave.std()
+    wave += log_uniform(rng, 0.02, 0.7) * _noise(rows, n, (1, rng.uniform(4, 10)), rng)
     if absence:
-        return np.asarray(wave * signal.windows.tukey(n, RATE_HZ / n), np.float32)
+        return np.asarray(2 * wave * signal.windows.tukey(n, RATE_HZ / n), np.float32)
     jerks = np.sin(np.pi * progress) * (1 + spike) * log_uniform(rng, 0.05, 2)
     wave += jerks * _noise(rows, n, (rng.uniform(10, 30), 110), rng)
     reached_s = rng.uniform(0, 6, (rows, 1)) * (np.arange(rows) > 0)[:, None]
@@ -108,9 +112,9 @@ def _eyes_closed(rows: int, n: int, rng: Rng) -> Samples:
 
 def _swinging(rows: int, n: int, rng: Rng) -> Samples:
     """Walking, waving or scrubbing: a rhythm that wavers, but goes nowhere."""
-    hz = log_uniform(rng, 0.7, 4) * (1 + rng.uniform(0.01, 0.08) * _wander(n, 1, rng))
+    hz = log_uniform(rng, 0.7, 5) * (1 + rng.uniform(0.01, 0.08) * _wander(n, 1, rng))
     angle = 2 * np.pi * np.cumsum(hz) / RATE_HZ
-    fall = rng.uniform(0.15, 0.7)
+    fall = rng.uniform(0.15, 0.6)
     wave = sum(
         fall**k * rng.lognormal(0, 0.5) * np.sin((k + 1) * angle + rng.uniform(0, 7))
         for k in range(5)

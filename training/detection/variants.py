@@ -49,7 +49,7 @@ def with_synthetic_seizure(clip: Clip, rng: Rng) -> Clip:
     """A clip without a seizure, given one. Its dataset then holds both labels."""
     clip = _remontage(clip, rng)
     rows, n = clip.samples_uv.shape
-    length = min(int(log_uniform(rng, 15, 90) * RATE_HZ), n)
+    length = min(int(log_uniform(rng, 12, 110) * RATE_HZ), n)
     start = int(rng.integers(n - length + 1))
     size_uv = max(_usual_uv(clip.samples_uv) * log_uniform(rng, 1.3, 6), rng.uniform(12, 30))
     samples_uv = clip.samples_uv.copy()

@@ -33,7 +33,7 @@ def _poisson(per_hour: float) -> Alarms:
 
 def _at_night(rng: np.random.Generator, onsets_s: Times) -> Times:
     times_s = _poisson(1)(rng, onsets_s)
-    return times_s[(times_s / _HOUR_S + rng.uniform(0, 24)) % 24 < 8]
+    return np.extract((times_s / _HOUR_S + rng.uniform(0, 24)) % 24 < 8, times_s)
 
 
 def _periodic(rng: np.random.Generator, onsets_s: Times) -> Times:

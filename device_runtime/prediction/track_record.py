@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.inference.bundle import Bundle
+from device_runtime.prediction.onsets import late_entries
 from device_runtime.state.diary import REJECTED, DiaryEntry, confirmed_seizures
 from device_runtime.state.history import TrueTime
 from device_runtime.state.journal import Journal
@@ -66,10 +67,12 @@ def track_record(journal: Journal, bundle: Bundle) -> TrackRecord:
     alarms_t = np.array([alarm["t"] for alarm in journal.entries(["alarm"])])
     alarms_s = true(alarms_t[ours[np.searchsorted(changed_t, alarms_t)]], ending=True)
     diary = [true.entry(entry) for entry in journal.diary()]
+    began_s = {late.onset_s: late.began_s for late in late_entries(diary).values()}
     hits = []
     for onset_s in _lead_onsets_s(diary, bundle):
         from_s, to_s = onset_s - policy.refractory_s, onset_s - policy.sph_s
         if watched_s(from_s, to_s) >= policy.sop_s / 2:
+            to_s = began_s.get(onset_s, onset_s) - policy.sph_s
             hits.append(bool(((from_s <= alarms_s) & (alarms_s <= to_s)).any()))
     marks_s = np.sort([entry.onset_s for entry in diary if entry.status != REJECTED])
     near = np.searchsorted(marks_s, alarms_s + policy.refractory_s, "right") > np.searchsorted(

@@ -79,8 +79,8 @@ def run(args: argparse.Namespace) -> int:
     verdict, simulated = gate.judge(score), is_simulated(args.patient)
     if args.json:
         facts = {"sph_s": policy.sph_s, "sop_s": policy.sop_s, "simulated": simulated}
-        facts |= {"from_s": from_s, "trained_until_s": log.trained_until_s}
-        print(json.dumps(score.to_dict() | verdict.to_dict() | facts | {"gate": gate.to_dict()}))
+        period = {"from_s": from_s, "trained_until_s": log.trained_until_s, "gate": gate.to_dict()}
+        print(json.dumps(score.to_dict() | verdict.to_dict() | facts | period))
         return 0
     outcomes = Counter(alarm.outcome for alarm in score.alarm_outcomes)
     print(verdict.sentence + " The patient is simulated." * simulated)

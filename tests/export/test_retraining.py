@@ -75,7 +75,9 @@ def test_retrain_from_a_console_trains_on_what_is_shared_and_installs_it(tmp_pat
     early = (Block(b.start, b.samples_uv[:2]) for b in source.blocks(0, half_s))
     record(state, StreamInfo(("Fpl", "EarL"), 256), early)
     late = (Block(b.start, -b.samples_uv) for b in source.blocks(half_s))
-    device = record(state, StreamInfo(("Fpl", "EarL", "ECG"), 256), late, onsets_s, invert=True)
+    device = record(
+        state, StreamInfo(("Fpl", "EarL", "ECG"), 256), late, onsets_s, invert=True, engine="onnx"
+    )
     flags = ["--engine=onnx", "--ensemble=1", "--trust-onsets", *SHORT_FLAGS]
     with serving(state) as link:
         result = retrain(capsys, tmp_path / "copy", "--from", link, *flags)

@@ -15,7 +15,16 @@ BUNDLE = replace(load_bundle("demo"), training=Training(None, 0.0, 4.5 * HOUR))
 
 @pytest.fixture
 def judge(tmp_path):
-    def judged(onsets_h, alarms_h=(), *, blind_h=(), since_h=0, status="confirmed", bundle=BUNDLE):
+    def judged(
+        onsets_h,
+        alarms_h=(),
+        *,
+        blind_h=(),
+        since_h=0,
+        status="confirmed",
+        bundle=BUNDLE,
+        marks_h=(),
+    ):
         """Five-minute windows keep the journal small."""
         end_s = HOUR * (int(max([*onsets_h, *alarms_h])) + 2)
         entries = [
@@ -28,6 +37,7 @@ def judge(tmp_path):
             if t // HOUR not in blind_h
         ]
         entries += [{"type": "alarm", "t": h * HOUR} for h in alarms_h]
+        entries += [{"type": "seizure", "t": h * HOUR} for h in marks_h]
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.sqlite"
         with Journal(path, "create") as journal:
             journal.append(sorted(entries, key=lambda entry: entry["t"]))
@@ -62,6 +72,12 @@ def test_it_answers_only_for_confirmed_lead_seizures_that_it_could_see(judge):
     assert judge([5, 6.5, 8, 9.5, 11, 12.5, 14]).seizures == 1
     late = judge(NINE, [1, 2, 3], since_h=31)
     assert (late.seizures, late.false_alarms, round(late.hours)) == (3, 0, 16)
+
+
+def test_an_alarm_after_the_detectors_mark_is_no_hit_however_late_the_diary(judge):
+    alarms_h = [h - 0.3 for h in NINE]
+    assert judge(NINE, alarms_h).predicted == 9
+    assert judge(NINE, alarms_h, marks_h=[h - 0.4 for h in NINE]).predicted == 0
 
 
 def test_a_flood_of_false_alarms_is_a_failure_and_the_gates_rate_is_not(judge):

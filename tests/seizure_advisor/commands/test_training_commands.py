@@ -1,7 +1,6 @@
 import json
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from device_runtime.dsp.denoiser import load_denoiser
@@ -36,8 +35,8 @@ def test_train_export_and_run_work_on_a_real_patient(real_data, command, tmp_pat
 
 def test_a_bundle_carries_its_own_denoiser_and_a_moved_patient_can_be_named(command, tmp_path):
     shipped = load_denoiser()
-    gentler = replace(shipped.method, synthesis=np.float32(0.5) * shipped.method.synthesis)
-    own = replace(shipped, method=gentler)
+    files = {**shipped.network.files, "notes": b"another id"}
+    own = replace(shipped, network=replace(shipped.network, files=files))
     own.save(tmp_path / "own.denoiser")
     write_patient(small_source(seizures=3), tmp_path / "patient")
     flags = ["--denoiser", tmp_path / "own.denoiser", "--channels", "f8", *SHORT_FLAGS]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
+from device_runtime.recordings.libraries import formats
 from device_runtime.recordings.limits import MAX_FILES
 from device_runtime.recordings.seizures.lists import is_shared_list, recording_key, sidecar_of
 
@@ -14,7 +15,7 @@ EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 SKIPPED_FOLDERS = ("derivatives", "sourcedata", "code", "__MACOSX")
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _DESCRIPTIVE = re.compile(
     r"(?:.*_)?(?:channels|electrodes|scans|sessions|participants|readme|licen[cs]e|sha256sums|notes"
     r"|records|changes|subject.info)"
@@ -76,6 +77,12 @@ def survey(path: Path, diary: Path | None) -> Contents:
     recordings = set(contents.recordings)
     rest = [file for file in files if file not in recordings]
     contents.shared_lists = [diary] if diary else _shared_lists(rest)
+    others = [f.name for f in rest if formats.is_recording(f) and recording_key(f) not in keys]
+    if others and contents.is_folder:
+        contents.notes.append(
+            f"{', '.join(others[:5])}: not read, since the folder has EDF or BDF files (export "
+            "these as EDF+ too)"
+        )
     unread = [file.name for file in rest if file.parent == path and _is_unknown_table(file)]
     if unread and not (contents.sidecars or contents.shared_lists):
         contents.notes.append(
@@ -138,16 +145,23 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _recordings(folder: Path, files: list[Path], diary: Path | None) -> list[Path]:
-    found = [file for file in files if file.suffix.lower() in EDF_SUFFIXES] or [
-        file
-        for file in files
-        if file.suffix.lower() in _TEXT_SUFFIXES
-        and _is_unknown_table(file)
-        and not (diary and file.resolve() == diary.resolve())
-    ]
+    found = (
+        [file for file in files if file.suffix.lower() in EDF_SUFFIXES]
+        or list(filter(formats.is_recording, files))
+        or [
+            file
+            for file in files
+            if file.suffix.lower() in _TEXT_SUFFIXES
+            and _is_unknown_table(file)
+            and not (diary and file.resolve() == diary.resolve())
+        ]
+    )
     if not found:
+        for file in files:
+            formats.refuse_unread(file)
         raise RecordingError(
-            f"{folder} holds no recording (.edf, .bdf, .csv or .txt): check the path"
+            f"{folder} holds no recording (.edf, .bdf, .csv, .txt, .vhdr, .set, .fif, .eeg or "
+            ".xdf): check the path"
         )
     if len(found) > MAX_FILES:
         raise RecordingError(f"{folder} is over the limit of {MAX_FILES} recordings: split it")

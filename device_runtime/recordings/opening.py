@@ -7,6 +7,7 @@ from device_runtime.errors import RecordingError
 from device_runtime.recordings.edf.header import BYTES_PER_PART, looks_like_edf
 from device_runtime.recordings.edf.reader import EdfFile
 from device_runtime.recordings.folder import EDF_SUFFIXES, survey
+from device_runtime.recordings.libraries import formats
 from device_runtime.recordings.model import EmptyRecordingError, SignalFile
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.ordering import lay_out, without_twins
@@ -25,7 +26,7 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     """
     path, options = Path(path), options or ReadOptions()
     try:
-        contents = survey(path, options.diary)
+        contents = survey(formats.main_file(path) if path.is_file() else path, options.diary)
         files = []
         for found in contents.recordings:
             try:
@@ -57,11 +58,20 @@ def _open_file(path: Path, options: ReadOptions) -> SignalFile:
         raise EmptyRecordingError(f"{path} is empty: copy or record it again")
     if looks_like_edf(head) or path.suffix.lower() in EDF_SUFFIXES:
         file = EdfFile(path, options)
+    elif formats.format_of(path) == "XDF":
+        from device_runtime.recordings.libraries.xdf_file import XdfFile
+
+        file = XdfFile(path, options)
+    elif formats.format_of(path):
+        from device_runtime.recordings.libraries.mne_file import MneFile
+
+        file = MneFile(path, options)
     elif is_seizure_list(path, options):
         raise RecordingError(
             f"{path} lists seizures and holds no EEG: name the recording or its folder"
         )
     else:
+        formats.refuse_unread(path)
         file = TableFile(path, options)
     check_units(file, options.units is not None)
     return file

@@ -11,7 +11,9 @@ from device_runtime.recordings.limits import MAX_SPAN_S
 from device_runtime.recordings.model import Part, SignalFile
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.tables import dates
-from device_runtime.recordings.tables.text import read_lines, split_cells
+from device_runtime.recordings.tables.numerals import MISSING
+from device_runtime.recordings.tables.rows import Heading, find_table
+from device_runtime.recordings.tables.text import read_lines
 
 OVERLAP_S = 2.0
 """Headers give whole seconds, so files may overlap by this much. The later one is trimmed."""
@@ -92,7 +94,7 @@ def _on_users_clock(start: datetime, options: ReadOptions) -> datetime:
     zone = options.zone()
     if zone is None or start.tzinfo is None:
         return start
-    return dates.on_local_clock(start, start.astimezone(zone).utcoffset() or timedelta())
+    return dates.fixed(start.astimezone(zone))
 
 
 def _check_placeholders(dated: Sequence[tuple[SignalFile, datetime]], notes: list[str]) -> None:
@@ -182,14 +184,20 @@ def _length_s(file: SignalFile) -> float:
 
 def _read_scans(path: Path, options: ReadOptions) -> list[tuple[Path, datetime]]:
     """BIDS keeps the real start times here, and often placeholders in the headers."""
-    rows = [split_cells(line, "\t") for line in read_lines(path, options.encoding)]
-    found = []
-    for number, cells in enumerate(rows[1:], 2):
-        row = dict(zip(map(str.lower, rows[0]), cells, strict=False))
-        if row.get("filename") and row.get("acq_time", "").lower() not in ("", "n/a"):
+    table = find_table(str(path), read_lines(path, options.encoding), _scan_columns)
+    if table is None:
+        return []
+    names, found = [heading.name for heading in table.headings], []
+    for number, cells in table.rows:
+        name, time = cells[names.index("filename")], cells[names.index("acqtime")]
+        if name and time.lower() not in MISSING:
             try:
-                start = dates.parse_moment(row["acq_time"], options.date_order)
-                found.append((path.parent / row["filename"], start))
+                found.append((path.parent / name, dates.parse_moment(time, options.date_order)))
             except ValueError as error:
                 raise RecordingError(f"{path}, line {number}: {error}") from None
     return found
+
+
+def _scan_columns(headings: Sequence[Heading]) -> set[int]:
+    found = {h.name: i for i, h in enumerate(headings) if h.name in ("filename", "acqtime")}
+    return set(found.values()) if len(found) == 2 else set()

@@ -18,6 +18,7 @@ from device_runtime.recordings.model import Gap, Part, SeizureSpan, Stretch
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.probe import detect_mains
 from device_runtime.recordings.rates import Tap, resampled
+from device_runtime.recordings.seizures.findings import Findings
 from device_runtime.stream import Block, StreamInfo
 
 _log = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ class Recording:
         path: Path,
         parts: Sequence[Part],
         options: ReadOptions,
-        find_seizures: Callable[["Recording"], list[SeizureSpan]],
+        find_seizures: Callable[["Recording"], Findings],
     ) -> None:
         self.path = path
         self.parts = tuple(parts)
@@ -92,6 +93,11 @@ class Recording:
     @cached_property
     def seizures(self) -> list[SeizureSpan]:
         """In order. They are read on first use, which raises if their times cannot be trusted."""
+        return [found.span for found in self.findings.seizures]
+
+    @cached_property
+    def findings(self) -> Findings:
+        """The seizures with the marks behind each, and the marks that were not counted."""
         try:
             return self._find_seizures(self)
         except OSError as error:

@@ -56,7 +56,15 @@ def summarise(
             for p in recording.parts
         ],
         "gaps": [asdict(gap) for gap in recording.gaps],
-        "seizures": [asdict(seizure) | {"lead": seizure in leads} for seizure in seizures],
+        "seizures": [
+            asdict(found.span)
+            | {
+                "lead": found.span in leads,
+                "marks": [{"text": mark.text, "where": mark.where} for mark in found.marks],
+            }
+            for found in recording.findings.seizures
+        ],
+        "not_counted": [asdict(mark) for mark in recording.findings.uncounted],
         "lead_seizures": len(leads),
         "usable_hours": None
         if usable is None

@@ -1,129 +1,80 @@
 """Times of alarms or seizures, from a table as people and spreadsheets save it."""
 
-import csv
-import io
-import math
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import chain, islice
 from typing import Any
 
 from device_runtime.errors import InputError
+from device_runtime.recordings import ReadOptions
+from device_runtime.recordings.tables import dates
+from device_runtime.recordings.tables.numerals import MISSING, decimal_mark, is_number, parse_number
+from device_runtime.recordings.tables.rows import SECONDS_IN, Heading, find_table
 
 Row = dict[str, Any]
 """``t`` and ``type`` as in the JSON lines of ``run``, and whichever other keys are known."""
 
-_TIME_NAMES = ("t", "onset", "alarm time", "onset time", "time", "timestamp", "alarm", "alarms")
-_TYPE_NAMES = ("type", "eventtype", "trialtype")
-_UNITS_S = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60, "minutes": 60}
-_UNITS_S |= {"h": 3600, "hours": 3600}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
-_COMMENT = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #REF! is no comment.
-_AMBIGUOUS = "{!r} could be thousands or decimals: write the times with no comma, as in 5400.5"
-_HEADER_WITHIN_ROWS = 20
+_NAMES = {
+    "t": "t onset alarmtime onsettime time timestamp datetime alarm alarms seconds",
+    "type": "type eventtype trialtype",
+    "date": "date",
+    "probability": "probability",
+    "duration": "duration",
+}
+_TELLING_ROWS = 1000  # These show how the numbers and dates are written.
 
 
-def read_table(text: str, kind: str, start: datetime | None) -> Iterator[tuple[int, Row]]:
+def read_table(
+    source: str, lines: Iterable[str], kind: str, start: datetime | None, options: ReadOptions
+) -> Iterator[tuple[int, Row]]:
     """Each row with its line number. One with no ``type`` column is of type ``kind``.
 
     Args:
         start: The clock time of second 0, for times that are written as dates.
     """
-    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
-    # A single column comes last: a title looks like its header, and its commas are decimal.
-    for delimiter, columns in (("\t", 2), (";", 2), (",", 2), ("|", 2), ("\t", 1)):
-        rows = _cells(lines, delimiter)
-        for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN_ROWS]):
-            if len(cells) >= columns and (column := _time_column(cells)):
-                return _rows(rows[index + 1 :], cells, column, kind, start)
-    return _rows(rows, ["t"], (0, 1), kind, start)
+    table = find_table(source, lines, lambda found: set(_columns(found).values()), otherwise="t")
+    assert table is not None
+    columns, head = _columns(table.headings), list(islice(table.rows, _TELLING_ROWS))
+    unit = table.headings[columns["t"]].unit
+    mark = decimal_mark(cells[columns["t"]] for _, cells in head)
+    order = options.date_order or dates.shown_date_order(
+        cells[columns.get("date", columns["t"])] for _, cells in head
+    )
+    zone = dates.parse_zone(unit) or options.zone()
+    if start and not zone and not dates.is_only_utc(start):
+        zone = start.tzinfo
 
+    def seconds(cell: str, day: str) -> float:
+        if is_number(cell) and unit in SECONDS_IN:
+            return parse_number(cell, mark, table.delimiter) * SECONDS_IN[unit]
+        if not day and dates.split_date(cell, order)[0] is None:
+            raise ValueError(
+                f"cannot read {cell[:40]!r}: under a header t, give seconds from the start "
+                "such as 5400.5, or times such as 2026-03-01 22:00:00"
+            )
+        moment = dates.parse_moment(f"{day} {cell}" if len(cell) < 16 else cell, order)
+        if start is None:
+            raise ValueError(
+                f"{cell!r} is a date, but the recording's start is not known: give seconds"
+            )
+        return dates.seconds_between(dates.fixed(start), dates.localise(moment, zone))
 
-def _cells(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is not text ({error}): save it as CSV") from error
-    return [(line, cells) for line, cells in rows if any(cells)]
-
-
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", name.lower()))
-
-
-def _time_column(header: Sequence[str]) -> tuple[int, float] | None:
-    """Its index, and its unit in seconds."""
-    names = [_words(cell) for cell in header]
-    for wanted in _TIME_NAMES:
-        for unit, unit_s in _UNITS_S.items():
-            if (name := f"{wanted} {unit}".strip()) in names:
-                return names.index(name), unit_s
-    return (names.index("seconds"), 1) if "seconds" in names else None
-
-
-def _rows(
-    rows: list[tuple[int, list[str]]],
-    header: list[str],
-    column: tuple[int, float],
-    kind: str,
-    start: datetime | None,
-) -> Iterator[tuple[int, Row]]:
-    names = [_words(cell).replace(" ", "") for cell in header]
-    decimal_commas = any("," in cell for _, cells in rows for cell in cells[column[0] :][:1])
-    for line, cells in rows:
-        if cells == header or _words(cells[0]) in ("total", "sum"):  # Joined files, or a footer.
-            continue
-        named = dict(zip(names, cells, strict=False))
-        row: Row = {"type": next(filter(None, map(named.get, _TYPE_NAMES)), kind).lower()}
+    for line, cells in chain(head, table.rows):
+        named = {name: cells[column] for name, column in columns.items()}
+        row: Row = {"type": (named.get("type") or kind).lower()}
         try:
-            if any(cells[len(names) :]) or len(cells) <= column[0]:
-                raise ValueError("its cells do not fit the header: name the time's column t")
-            if decimal_commas and _MAYBE_THOUSANDS.fullmatch(cells[column[0]].replace(".", ",")):
-                raise ValueError(_AMBIGUOUS.format(cells[column[0]]))
-            row["t"] = _seconds(cells[column[0]], column[1], start)
-            for name, read in _OPTIONAL.items():
-                if named.get(name, "").lower() not in ("", "n/a", "na", "nan", "null", "none"):
-                    row[name] = read(named[name])
-        except ValueError as error:
-            raise InputError(f"line {line}: {error}") from error
+            row["t"] = seconds(named["t"], named.get("date", ""))
+            for name in ("probability", "duration"):
+                if named.get(name, "").lower() not in MISSING:
+                    row[name] = parse_number(named[name], mark, table.delimiter)
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{source}, line {line}: {error}") from error
         yield line, row
 
 
-def _seconds(text: str, unit_s: float, start: datetime | None) -> float:
-    if not _DATE_TIME.fullmatch(text):
-        return _number(text) * unit_s
-    moment = datetime.fromisoformat(re.sub("[Zz]$", "+00:00", text))
-    if start is None:
-        raise ValueError(
-            f"{text!r} is a date, but the recording's start is not known: give seconds"
-        )
-    if moment.tzinfo and not start.tzinfo:
-        raise ValueError(f"{text!r} has a zone and the recording has none: give --timezone")
-    if not start.tzinfo:
-        return (moment - start).total_seconds()
-    readings = {
-        moment.replace(tzinfo=moment.tzinfo or start.tzinfo, fold=f).timestamp() for f in (0, 1)
-    }
-    if len(readings) > 1:
-        raise ValueError(f"the clocks changed at {text!r}: add its offset, such as +01:00")
-    return readings.pop() - start.timestamp()
-
-
-def _number(text: str) -> float:
-    if _MAYBE_THOUSANDS.fullmatch(text):
-        raise ValueError(_AMBIGUOUS.format(text))
-    grouped = _GROUPED.fullmatch(text)
-    plain = (text.replace(grouped[1], "") if grouped else text).replace("−", "-").replace(",", ".")
-    if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
-        raise ValueError(
-            f"cannot read {text[:40]!r}: under a header t, give seconds from the start "
-            "such as 5400.5, or times such as 2026-03-01 22:00:00"
-        )
-    return float(plain)
-
-
-_OPTIONAL: dict[str, Callable[[str], float]] = {"probability": _number, "duration": _number}
+def _columns(headings: Sequence[Heading]) -> dict[str, int]:
+    names, columns = [heading.name for heading in headings], {}
+    for role, spellings in _NAMES.items():
+        if known := [name for name in spellings.split() if name in names]:
+            columns[role] = names.index(known[0])
+    return columns if "t" in columns else {}

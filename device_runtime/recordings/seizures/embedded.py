@@ -1,41 +1,24 @@
-"""Seizures among the annotations of an EDF+ file."""
-
-import re
-from dataclasses import replace
+"""Seizures among the annotations of a recording."""
 
 from device_runtime.recordings.model import SignalFile
-from device_runtime.recordings.seizures.entries import (
-    ListedSeizure,
-    SeizureList,
-    is_seizure,
-    mentions_seizure,
-)
-
-_END = re.compile(r"(?<![a-z])(?:end(?:e|s|ed)?|stop(?:s|ped)?|off(?:set)?|over)(?![a-z])")
-_LONGEST_PAIR_S = 4 * 3600
-_REMARK_S = 60  # A second mark this soon, such as the clinical onset, is of the same seizure.
+from device_runtime.recordings.options import ReadOptions
+from device_runtime.recordings.seizures.entries import POINT_S, ListedSeizure, SeizureList
+from device_runtime.recordings.seizures.labels import Meaning, Vocabulary
 
 
-def read_embedded(file: SignalFile) -> SeizureList:
+def read_embedded(file: SignalFile, options: ReadOptions) -> SeizureList:
     """A seizure is a mark with a duration, a pair of marks for its start and end, or one mark."""
-    found = SeizureList(file.path)
-    skipped = set()
-    open_s = None  # The onset of the last seizure, while it has no end.
+    found, vocabulary, marks = SeizureList(file.path), Vocabulary(options), []
     for mark in file.annotations():
-        where = f"{file.path}, annotation {mark.text[:40]!r}"
-        if not is_seizure(mark.text):
-            skipped |= {mark.text} if mentions_seizure(mark.text) else set()
-        elif not _END.search(mark.text.casefold()):
-            if open_s is not None and mark.onset_s - open_s < _REMARK_S and not mark.duration_s:
-                continue
-            found.add(ListedSeizure(where, mark.duration_s or 0.0, onset_s=mark.onset_s))
-            open_s = None if mark.duration_s else mark.onset_s
-        elif open_s is not None and mark.onset_s - open_s <= _LONGEST_PAIR_S:
-            found.entries[-1] = replace(
-                found.entries[-1], duration_s=round(mark.onset_s - open_s, 6)
+        duration_s = mark.duration_s or 0.0
+        meaning = vocabulary.meaning(mark.text, lasts=duration_s >= POINT_S)
+        where = f"{file.path}, annotation at {mark.onset_s:.10g} s"
+        if meaning is Meaning.MENTION:
+            found.leave_out(mark.text, where)
+        elif meaning is not Meaning.OTHER:
+            marks.append(
+                (meaning, ListedSeizure(where, duration_s, onset_s=mark.onset_s, text=mark.text))
             )
-            open_s = None
-        elif not found.entries or not found.entries[-1].duration_s:
-            found.notes.append(f"{where} at {mark.onset_s:g} s ends a seizure that has no start")
-    found.note_skipped(skipped)
+    found.add_marks(marks, remarks=True)
+    found.note_uncounted()
     return found

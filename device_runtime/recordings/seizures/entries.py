@@ -1,41 +1,21 @@
 """A seizure as a list gives it, before it has a place in the stream."""
 
-import re
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.limits import MAX_SEIZURES
+from device_runtime.recordings.seizures.labels import Meaning, mentions_seizure, names_an_aspect
 from device_runtime.recordings.tables.dates import DAY_S
 
-_SEIZURE = re.compile(
-    r"(?<![a-z])(?:sz|seiz|anfall|(?:ictal|cris[ei]s?|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz)(?![a-z]))"
-)
-# In a diary these are seizures. Among a technician's notes they may only describe one.
-_KIND = re.compile(
-    r"(?<![a-z])(?:convuls|a?tonic|(?:myo)?clon|absence|focal|partial|generali|gtc|fit)"
-)
-_NOT_ONE = re.compile(
-    r"\?|(?<![a-z])(?:no|not|non|pre|post|inter|false|free|possibl\w*|suspect\w*|rejected|button"
-    r"|detect\w*|alarm|medic\w*|kein\w*)(?![a-z])"
-)
+POINT_S = 2
+"""A mark shorter than this has no real duration: programs give a point a second, or a sample."""
 
-
-def mentions_seizure(label: str) -> bool:
-    return bool(_SEIZURE.search(label.casefold()) or _KIND.search(label.casefold()))
-
-
-def is_denied(label: str) -> bool:
-    """Whether a label denies or doubts, as ``no seizure``, ``post-ictal`` and ``sz?`` do."""
-    return bool(_NOT_ONE.search(label.casefold()))
-
-
-def is_seizure(label: str) -> bool:
-    # SzCORE's types, such as sz_gen_nm, are seizures whatever words follow.
-    return label.casefold().startswith(("sz_", "sz-")) or (
-        bool(_SEIZURE.search(label.casefold())) and not is_denied(label)
-    )
+_LONGEST_PAIR_S = 4 * 3600
+_REMARK_S = 60  # A second mark this soon is of the same seizure.
+_ASPECTS_S = 600  # The onsets, or the ends, in the EEG and in the patient lie closer than this.
+_QUOTED = 5
 
 
 @dataclass(frozen=True)
@@ -48,6 +28,8 @@ class ListedSeizure:
         onset_s: Seconds from the start of that recording.
         clock_s: A time of day, in seconds since midnight.
         moment: A date and time.
+        home: The zone in which the list says that the patient was.
+        text: The label, or else the row, that made it a seizure.
     """
 
     where: str
@@ -56,6 +38,28 @@ class ListedSeizure:
     onset_s: float | None = None
     clock_s: float | None = None
     moment: datetime | None = None
+    home: tzinfo | None = None
+    text: str = ""
+
+    def seconds_after(self, other: "ListedSeizure") -> float:
+        """Infinite when the two cannot be compared."""
+        if self.file == other.file:
+            if self.onset_s is not None and other.onset_s is not None:
+                return self.onset_s - other.onset_s
+            if self.clock_s is not None and other.clock_s is not None:
+                return (self.clock_s - other.clock_s) % DAY_S
+            if self.moment and other.moment:
+                return self.moment.timestamp() - other.moment.timestamp()
+        return float("inf")
+
+
+@dataclass
+class Uncounted:
+    """A text that might have meant a seizure: where it first stands, and how often."""
+
+    text: str
+    where: str
+    count: int = 1
 
 
 @dataclass
@@ -65,12 +69,16 @@ class SeizureList:
     Attributes:
         files: Every recording that it names, even without a seizure, and the time of day at
             which it says that each starts.
+        uncounted: By their texts.
+        denies: It marks some time as free of seizures.
     """
 
     path: Path
     entries: list[ListedSeizure] = field(default_factory=list)
     files: dict[str, float | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    uncounted: dict[str, Uncounted] = field(default_factory=dict)
+    denies: bool = False
 
     def add(self, entry: ListedSeizure) -> None:
         if len(self.entries) == MAX_SEIZURES:
@@ -94,10 +102,59 @@ class SeizureList:
             return entry.onset_s
         return (entry.clock_s - start_s) % DAY_S
 
-    def note_skipped(self, labels: set[str]) -> None:
-        if labels:
-            shown = ", ".join(repr(label[:40]) for label in sorted(labels)[:5])
+    def add_marks(
+        self, marks: list[tuple[Meaning, ListedSeizure]], *, remarks: bool = False
+    ) -> None:
+        """Onsets and ends, in order of time. Each end closes the onset before it.
+
+        Args:
+            remarks: People may have marked one onset twice, as they do among annotations.
+        """
+        before = len(self.entries)
+        for meaning, mark in marks:
+            last = self.entries[-1] if len(self.entries) > before else None
+            since_s = mark.seconds_after(last) if last else float("inf")
+            other_aspect = bool(last) and names_an_aspect(mark.text) and since_s < float("inf")
+            if (
+                last
+                and meaning is Meaning.ONSET
+                and max(last.duration_s, mark.duration_s) < POINT_S
+            ):
+                other_aspect &= mark.text not in last.text and 0 <= since_s < _ASPECTS_S
+                if other_aspect or (remarks and since_s < _REMARK_S):
+                    self.entries[-1] = replace(last, text=f"{last.text} + {mark.text}"[:200])
+                    continue
+            if meaning is Meaning.ONSET:
+                self.add(mark)
+            elif last and 0 <= since_s <= _latest_end_s(last, other_aspect):
+                self.entries[-1] = replace(
+                    last,
+                    duration_s=max(last.duration_s, round(since_s, 6)),
+                    text=f"{last.text} + {mark.text}"[:200],
+                )
+            else:
+                self.leave_out(mark.text, mark.where)
+                self.notes.append(
+                    f"{mark.where}: {mark.text[:40]!r} ends a seizure that has no start"
+                )
+
+    def leave_out(self, text: str, where: str) -> None:
+        if text in self.uncounted:
+            self.uncounted[text].count += 1
+        elif len(self.uncounted) < MAX_SEIZURES:
+            self.uncounted[text] = Uncounted(text, where)
+
+    def note_uncounted(self) -> None:
+        if texts := sorted(self.uncounted, key=lambda text: not mentions_seizure(text)):
+            shown = ", ".join(repr(text[:60]) for text in texts[:_QUOTED])
             self.notes.append(
-                f"{self.path.name}: {shown}{' and more' * (len(labels) > 5)}: not counted as a "
-                "seizure (label it sz if it is one)"
+                f"{self.path.name}: {shown}{' and more' * (len(texts) > _QUOTED)}: not counted as "
+                "a seizure (--onset-label TEXT counts one, and --ignore-label TEXT hides it)"
             )
+
+
+def _latest_end_s(seizure: ListedSeizure, other_aspect: bool) -> float:
+    if seizure.duration_s >= POINT_S:
+        return seizure.duration_s + (_ASPECTS_S if other_aspect else _REMARK_S)
+    # "EEG end" may as well be the end of the recording.
+    return 3 * _ASPECTS_S if other_aspect else _LONGEST_PAIR_S

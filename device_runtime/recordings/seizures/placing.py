@@ -1,8 +1,9 @@
 """Gather a recording's seizures from all its lists, and put them on its time line."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from device_runtime.errors import RecordingError
@@ -11,18 +12,18 @@ from device_runtime.recordings.model import Part, SeizureSpan
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.recording import Recording
 from device_runtime.recordings.seizures.embedded import read_embedded
-from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList
+from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList, Uncounted
+from device_runtime.recordings.seizures.findings import Findings, Found, joined
 from device_runtime.recordings.seizures.lists import read_list, recording_key
 from device_runtime.recordings.tables import dates
 
 _LISTS_AGREE_S = 120
 """A diary's entry this near to a seizure that is marked in the EEG is that seizure."""
 _SLACK_S = 1.0
+_Listed = list[tuple[ListedSeizure, float | None]]
 
 
-def find_seizures(
-    recording: Recording, contents: Contents, options: ReadOptions
-) -> list[SeizureSpan]:
+def find_seizures(recording: Recording, contents: Contents, options: ReadOptions) -> Findings:
     """Each file's come from its own list, else the patient's, else its annotations. Diaries add."""
     return _Placer(recording, contents, options).seizures()
 
@@ -33,43 +34,64 @@ class _Placer:
         self._contents = contents
         self._options = options
         self._note = recording.note
+        self._uncounted: list[Uncounted] = []
         self._by_name: dict[str, list[Part]] = {}
         for part in recording.parts:
             self._by_name.setdefault(_spelling(part.file.path.name), []).append(part)
 
-    def seizures(self) -> list[SeizureSpan]:
+    def seizures(self) -> Findings:
         shared = [
             self._noted(read_list(path, self._options)) for path in self._contents.shared_lists
         ]
-        listed: dict[Path, list[tuple[ListedSeizure, float | None]]] = {}
+        listed: dict[Path, _Listed] = {}
         for source in shared:
             self._assign(source, listed)
         marked = []
         for part in self._recording.parts:
-            path = part.file.path
-            own = self._contents.sidecars.get(recording_key(path))
-            if path in listed and (own is None or own.suffix.lower() == ".seizures"):
-                entries = listed[path]
-            else:
-                source = read_list(own, self._options) if own else read_embedded(part.file)
-                entries = [(entry, None) for entry in self._noted(source).entries]
-            for entry, listed_start_s in entries:
-                marked += self._in_file(entry, part, listed_start_s)
+            for entry, listed_start_s in self._entries(part, listed.get(part.file.path)):
+                marked += [Found(s, [entry]) for s in self._in_file(entry, part, listed_start_s)]
         for path in self._contents.orphans:
             if count := len(read_list(path, self._options).entries):
                 self._note(f"{path.name} has no recording, so its {count} seizures are not used")
-        marked = self._merged(marked)
-        diaries = [s for source in shared for s in self._from_diary(source, marked)]
-        return self._merged(marked + diaries)
+        marked = joined(marked, self._note)
+        diaries = [found for source in shared for found in self._from_diary(source, marked)]
+        return Findings(joined(marked + diaries, self._note), self._uncounted)
+
+    def _entries(self, part: Part, listed: _Listed | None) -> _Listed:
+        """One file's seizures, each with the time of day at which its list says the file starts."""
+        own = self._contents.sidecars.get(recording_key(part.file.path))
+        if listed is None or (own and own.suffix.lower() != ".seizures"):
+            source = own and self._noted(read_list(own, self._options))
+            # A list of other events says nothing of seizures. An empty one says that there is none.
+            if source is None or (source.uncounted and not source.entries and not source.denies):
+                source = self._noted(read_embedded(part.file, self._options))
+                return [(entry, None) for entry in source.entries]
+            listed = [(entry, None) for entry in source.entries]
+        self._note_overridden(part, [entry.onset_s for entry, _ in listed])
+        return listed
+
+    def _note_overridden(self, part: Part, onsets_s: list[float | None]) -> None:
+        try:
+            embedded = read_embedded(part.file, self._options)
+        except RecordingError:
+            return  # A list is the remedy for annotations that cannot be read.
+        for mark in embedded.entries:
+            apart_s = (abs(s - (mark.onset_s or 0)) for s in onsets_s if s is not None)
+            if min(apart_s, default=math.inf) > _LISTS_AGREE_S:
+                self._uncounted.append(Uncounted(mark.text, mark.where))
+                self._note(
+                    f"{mark.where}: {mark.text[:60]!r} is not counted, since a list of this "
+                    "recording's seizures overrides its annotations: add it there if it is one"
+                )
+        self._uncounted += embedded.uncounted.values()
 
     def _noted(self, source: SeizureList) -> SeizureList:
         for note in source.notes:
             self._note(note)
+        self._uncounted += source.uncounted.values()
         return source
 
-    def _assign(
-        self, source: SeizureList, listed: dict[Path, list[tuple[ListedSeizure, float | None]]]
-    ) -> None:
+    def _assign(self, source: SeizureList, listed: dict[Path, _Listed]) -> None:
         """Give each recording that a patient's list names its entries."""
         named = {id(p) for name in source.files for p in self._by_name.get(_spelling(name), ())}
         unnamed = [part for part in self._recording.parts if id(part) not in named]
@@ -120,7 +142,8 @@ class _Placer:
         length_s, name = part.end_s - part.start_s, part.file.path.name
         if entry.clock_s is not None:
             start = part.file.info.start
-            header_s = dates.time_of_day_s(start) if start else None
+            start = part.start if start and start.tzinfo and part.start else start
+            header_s = _local_time_s(start, entry) if start else None
             if listed_start_s is not None and not header_s:  # Midnight is a placeholder.
                 header_s = listed_start_s
             if header_s is None:
@@ -167,25 +190,32 @@ class _Placer:
                 "seizures in seconds, in NAME_events.tsv"
             )
         try:
-            return dates.seconds_between(part.start, entry.moment)
+            start, moment = dates.localise(part.start, entry.home), entry.moment
+            if start.tzinfo and not moment.tzinfo and not dates.is_only_utc(start):
+                # The files show what the local clock read. The nearest knows of summer time.
+                starts = (p.start for p in self._recording.parts if p.start)
+                nearest = min(starts, key=lambda at: abs(at.replace(tzinfo=None) - moment))
+                return (moment.replace(tzinfo=nearest.tzinfo) - start).total_seconds()
+            return dates.seconds_between(start, moment)
         except ValueError as error:
             raise RecordingError(f"{entry.where}: {error}") from None
 
-    def _from_diary(self, diary: SeizureList, marked: list[SeizureSpan]) -> Iterator[SeizureSpan]:
+    def _from_diary(self, diary: SeizureList, marked: list[Found]) -> Iterator[Found]:
         recording = self._recording
         entries = [entry for entry in diary.entries if entry.file is None]
-        onsets = [seizure.onset_s for seizure in marked]
+        onsets = [found.span.onset_s for found in marked]
         outside, unrecorded, repeats = [], 0, 0
         for entry in entries:
             for seizure in self._in_stream(entry):
                 near = bisect_right(onsets, seizure.onset_s + _LISTS_AGREE_S) - 1
                 inside = 0 <= seizure.onset_s <= recording.end_s
                 outside += [entry] * (not inside)
-                if near >= 0 and seizure.onset_s <= marked[near].end_s + _LISTS_AGREE_S:
+                if near >= 0 and seizure.onset_s <= marked[near].span.end_s + _LISTS_AGREE_S:
+                    marked[near].marks.append(entry)
                     repeats += 1
                 elif inside or self._options.stray_seizures == "keep":
                     unrecorded += inside and not recording.is_recorded(seizure.onset_s)
-                    yield seizure
+                    yield Found(seizure, [entry])
         self._report_diary(diary, entries, outside)
         if unrecorded:
             self._note(f"{diary.path.name}: {unrecorded} seizures fall in gaps, and have no EEG")
@@ -204,7 +234,7 @@ class _Placer:
             if len(parts) == 1:
                 return self._in_file(entry, parts[0], None)
             if start and entry.clock_s is not None and self._recording.end_s <= dates.DAY_S:
-                onset_s = (entry.clock_s - dates.time_of_day_s(start)) % dates.DAY_S
+                onset_s = (entry.clock_s - _local_time_s(start, entry)) % dates.DAY_S
                 return [SeizureSpan(onset_s, entry.duration_s)]
         raise RecordingError(
             f"{entry.where}: it may mean any of the recordings: add a column for the date or the "
@@ -239,22 +269,14 @@ class _Placer:
                 f"if the clocks changed on {day}, give --timezone to place {diary.path.name}"
             )
 
-    def _merged(self, seizures: list[SeizureSpan]) -> list[SeizureSpan]:
-        merged: list[SeizureSpan] = []
-        overlaps = 0
-        for seizure in sorted(seizures):
-            if merged and (
-                seizure.onset_s < merged[-1].end_s or seizure.onset_s == merged[-1].onset_s
-            ):
-                last = merged.pop()
-                seizure = SeizureSpan(
-                    last.onset_s, round(max(last.end_s, seizure.end_s) - last.onset_s, 6)
-                )
-                overlaps += 1
-            merged.append(seizure)
-        if overlaps:
-            self._note(f"{overlaps} seizures repeat or overlap another, and are joined to it")
-        return merged
+
+def _local_time_s(start: datetime, entry: ListedSeizure) -> float:
+    if dates.is_only_utc(start):
+        raise RecordingError(
+            f"{entry.where}: it is a local time, and the recording's start is in UTC: "
+            "give --timezone"
+        )
+    return dates.time_of_day_s(start)
 
 
 def _spelling(name: str) -> str:

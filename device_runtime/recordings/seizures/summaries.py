@@ -67,11 +67,11 @@ def _entry(
     onset, stop = _SECONDS.fullmatch(start[0]), _SECONDS.fullmatch(end[0])
     if onset and stop:
         return ListedSeizure(
-            start[1], float(stop[1]) - float(onset[1]), name, onset_s=float(onset[1])
+            start[1], float(stop[1]) - float(onset[1]), name, onset_s=float(onset[1]), text=start[0]
         )
     clock_s = _clock_s(*start, found)
     duration_s = (_clock_s(*end, found) - clock_s + DAY_S / 2) % DAY_S - DAY_S / 2
-    return ListedSeizure(start[1], duration_s, name, clock_s=clock_s)
+    return ListedSeizure(start[1], duration_s, name, clock_s=clock_s, text=start[0])
 
 
 def _clock_s(text: str, where: str, found: SeizureList) -> float:

@@ -6,14 +6,15 @@ from pathlib import Path
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList
-from device_runtime.recordings.tables.text import read_bounded
+from device_runtime.recordings.tables.text import check_size
 
 # Each 16-bit word has a code in its top 6 bits, and a step in samples or a length below them.
 _OPEN, _CLOSE, _SKIP, _TEXT = 32, 33, 59, 63
 
 
 def read_wfdb(path: Path) -> SeizureList:
-    data, found = read_bounded(path), SeizureList(path)
+    check_size(path, path.stat().st_size)
+    data, found = path.read_bytes(), SeizureList(path)
     damaged = RecordingError(f"{path} is not a whole PhysioNet annotation file: copy it again")
     resolution = re.search(rb"time resolution: ([1-9]\d{0,5})", data[:100])
     if resolution is None:
@@ -33,7 +34,9 @@ def read_wfdb(path: Path) -> SeizureList:
                 opened = sample
             elif code == _CLOSE and opened is not None:
                 found.add(
-                    ListedSeizure(str(path), (sample - opened) / rate_hz, onset_s=opened / rate_hz)
+                    ListedSeizure(
+                        str(path), (sample - opened) / rate_hz, onset_s=opened / rate_hz, text="[ ]"
+                    )
                 )
                 opened = None
     except struct.error:

@@ -97,6 +97,12 @@ def on_local_clock(moment: datetime, offset: timedelta) -> datetime:
     return moment.astimezone(timezone(offset, "local"))
 
 
+def fixed(moment: datetime) -> datetime:
+    """With its offset in place of its zone, so that subtracting gives the time that passed."""
+    offset = moment.utcoffset()
+    return moment if offset is None else on_local_clock(moment, offset)
+
+
 def is_only_utc(moment: datetime) -> bool:
     """Whether the instant is known, but not what the clock on the wall read."""
     return moment.tzname() == "UTC"

@@ -119,7 +119,8 @@ def _headings(
                 continue
         row = row + [""] * (width - len(row))
         # Mind Monitor fills its last column only in the rows that tell of an event.
-        spare = len(row) > width and _has_electrode(row[:width]) and not _has_electrode(row[width:])
+        titled = bool(row) and (_has_electrode(row[:width]) or row[0].lower().startswith("time"))
+        spare = titled and not _has_electrode(row[width:]) and not any(map(is_number, row))
         filled = sum(cell.lower() not in MISSING for cell in row)
         if (len(row) > width and not spare) or 2 * filled < width or any(map(is_clock_text, row)):
             continue

@@ -2,9 +2,15 @@
 
 import codecs
 import csv
+import io
+import os
 import re
 import unicodedata
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import TextIO
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.limits import (
@@ -61,30 +67,52 @@ def refuse_workbook(path: Path, head: bytes) -> None:
         )
 
 
-def read_bounded(path: Path) -> bytes:
-    """A whole list of seizures."""
-    if path.stat().st_size > MAX_ANNOTATION_BYTES:
+def check_size(path: Path, size: int) -> None:
+    """Of a list of seizures or alarms."""
+    if size > MAX_ANNOTATION_BYTES:
         raise RecordingError(
             f"{path} is over the limit of {MAX_ANNOTATION_BYTES // 10**6} MB for a list of times: "
             "shorten it or, if it is a recording, give --rate"
         )
-    return path.read_bytes()
+
+
+def open_list(path: Path, encoding: str | None) -> TextIO:
+    """A list of seizures or alarms, as text with ``\\n`` line ends."""
+    file = io.BufferedReader(io.FileIO(path), 1 << 20)
+    try:
+        check_size(path, os.fstat(file.fileno()).st_size)
+        head = file.peek()
+        refuse_workbook(path, head)
+        return io.TextIOWrapper(file, detect_encoding(head, encoding), "replace")
+    except BaseException:
+        file.close()
+        raise
+
+
+def lines_of(path: Path, file: TextIO, start: str = "") -> Iterator[str]:
+    """The lines of a list, one at a time. ``start`` has already been read from it."""
+    try:
+        rest = iter(partial(file.readline, MAX_LINE_CHARACTERS + 2), "")
+        head = io.StringIO(start + next(rest, ""))
+        for number, raw in enumerate(chain(head, rest), 1):
+            line = raw.replace("\0", "").strip("\ufeff\x1a\n")
+            if number > MAX_ANNOTATIONS:
+                raise RecordingError(
+                    f"{path} is over the limit of {MAX_ANNOTATIONS} lines: shorten it"
+                )
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise RecordingError(
+                    f"{path} has a line of over {MAX_LINE_CHARACTERS} characters: "
+                    "is it the right file?"
+                )
+            yield line
+    except UnicodeError:
+        raise RecordingError(f"{path} is not {file.encoding}: give --encoding") from None
 
 
 def read_lines(path: Path, encoding: str | None) -> list[str]:
-    """The lines of a list of seizures."""
-    data = read_bounded(path)
-    refuse_workbook(path, data)
-    lines = decode_text(data, encoding).replace("\0", "").split("\n", MAX_ANNOTATIONS)
-    if len(lines) > MAX_ANNOTATIONS:
-        raise RecordingError(
-            f"{path} is over the limit of {MAX_ANNOTATIONS} lines: keep only the seizures in it"
-        )
-    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
-        raise RecordingError(
-            f"{path} has a line of over {MAX_LINE_CHARACTERS} characters: is it the right file?"
-        )
-    return lines
+    with open_list(path, encoding) as file:
+        return list(lines_of(path, file))
 
 
 def clean(cell: str) -> str:

@@ -27,6 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="refuse",
         help="what to do with a seizure that starts outside its recording",
     )
+    for flag, meaning in (
+        (
+            "--onset-label",
+            "marks a seizure's onset; * stands for any text, and the flag may repeat",
+        ),
+        ("--end-label", "marks a seizure's end"),
+        ("--ignore-label", "is no seizure"),
+    ):
+        group.add_argument(
+            flag,
+            action="append",
+            metavar="TEXT",
+            help=f"an annotation or a row's type that {meaning}",
+        )
 
 
 def channel_list(text: str) -> tuple[str, ...]:
@@ -50,4 +64,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         diary=args.diary,
         order=args.order,
         stray_seizures=args.stray_seizures,
+        onset_labels=tuple(args.onset_label or ()),
+        end_labels=tuple(args.end_label or ()),
+        ignore_labels=tuple(args.ignore_label or ()),
     )

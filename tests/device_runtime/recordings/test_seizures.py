@@ -201,7 +201,7 @@ def test_a_diary_adds_to_marked_seizures_without_repeating_them(tmp_path):
     assert times(read(tmp_path, diary=tmp_path / "log.csv")) == [(1143, 70), (10800, 0)]
 
 
-def test_a_workbook_is_not_passed_over(tmp_path):
+def test_a_damaged_workbook_is_not_passed_over(tmp_path):
     with pytest.raises(RecordingError, match="save the sheet as CSV"):
         times(read(with_list(tmp_path, "diary.xlsx", "PK\x03\x04")))
 

@@ -8,8 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from device_runtime.errors import InputError
+from device_runtime.recordings import ReadOptions, SeizureSpan
 from seizure_advisor.cli import main
-from training.evaluation.logs import read_alarms
+from training.evaluation.logs import read_alarms, read_seizures
 from training.simulation import SimulatedPatient
 from training.simulation.folder import write_patient
 
@@ -46,10 +47,11 @@ def test_the_ways_to_write_two_alarms(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("t\n90\n5,400\n", "line 3: '5,400' could be thousands"),
+        ("t\n90\n5,400\n", "line 3: '5,400' may be 5400 or 5.4"),
         ("t\n22:01:30\n", "line 2: cannot read '22:01:30'"),
         ("t\nnan\n", "line 2"),
-        ("t\n5.400,5\n34.200\n", "line 3: '34.200' could be thousands"),
+        ("id;t\n1;90\n2;34.200\n", "line 3: '34.200' may be"),
+        ("[90, 5400.5", "cut short"),
         ("t\n#REF!\n", "line 2"),
         ("when,id\n90,1\n", "header t"),
         ("t,id\n90,5,1\n", "line 2"),
@@ -83,7 +85,7 @@ def test_what_may_be_a_mistake_is_said(tmp_path, caplog, text, words):
 def test_dates_count_real_time_across_a_clock_change(tmp_path):
     start = datetime(2026, 10, 25, 1, tzinfo=ZoneInfo("Europe/Rome"))
     assert alarms_in(tmp_path, "time\n2026-10-25 04:00\n", start=start) == [4 * 3600]
-    with pytest.raises(InputError, match="clocks changed"):
+    with pytest.raises(InputError, match="came twice"):
         alarms_in(tmp_path, "time\n2026-10-25 02:30\n", start=start)
 
 
@@ -170,3 +172,37 @@ def test_the_samples_of_a_text_recording_are_not_taken_for_seizures(tmp_path, ca
     write(1e-6)  # In volts, which the reader will not guess.
     assert main(["score", *words, "--to-seconds=36"]) == 2
     assert "lists no seizures" in capsys.readouterr().err
+
+
+def test_lists_have_the_readers_limit(tmp_path, capsys):
+    (tmp_path / "small.csv").write_text("t\n100\n")
+    with (tmp_path / "big.csv").open("w") as file:
+        file.write("C3,C4\n" + "1.25,2.5\n" * 200)
+        file.truncate(90_000_000)
+    for names in (("big.csv", "small.csv"), ("small.csv", "big.csv")):
+        assert main(["score", *(str(tmp_path / name) for name in names)]) == 2
+        assert "limit of 64 MB" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("join", ["\n".join, lambda rows: f"[{', '.join(rows)}]"])
+def test_a_log_longer_than_the_buffer(tmp_path, join):
+    rows = [
+        {"type": "window", "t": 9000 - t, "probability": t % 2, "x": "[" * 40} for t in range(9000)
+    ]
+    rows += [{"type": "seizure", "t": 7}, {"type": "summary", "trained_until_s": 5}]
+    (tmp_path / "log").write_text(join(list(map(json.dumps, rows))))
+    log = read_alarms(tmp_path / "log")
+    assert (log.window_t.tolist(), log.probability.tolist()) == ([*range(1, 9001)], [1, 0] * 4500)
+    assert (log.marks_s.tolist(), log.trained_until_s) == ([7], 5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,type\n100,seizure start\n190,seizure end\n",
+        '{"type": "seizure", "t": 100} {"type": "seizure_end", "t": 190}',
+    ],
+)
+def test_an_end_is_no_second_seizure(tmp_path, text):
+    (tmp_path / "list").write_text(text)
+    assert read_seizures(tmp_path / "list", ReadOptions()) == [SeizureSpan(100, 90)]

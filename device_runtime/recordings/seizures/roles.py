@@ -1,0 +1,135 @@
+"""What each column of a table of seizures is for, by its heading or its contents."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from device_runtime.recordings.seizures.labels import Meaning, Vocabulary, yes_or_no
+from device_runtime.recordings.tables.dates import parse_zone
+from device_runtime.recordings.tables.rows import SECONDS_IN, Heading
+
+# The names of headings, best first.
+_SINGLE = {
+    "onset": "onset onsettime start starttime startdatetime startedat begin started time eventtime "
+    "clocktime timeofday timeday localtime datetime dateandtime datatime occurredat timestamp when "
+    "t uhrzeit zeit beginn heure hora ora tijd",
+    "date": "date startdate onsetdate eventdate day datum fecha data",
+    "end": "end endtime enddatetime endedat stop stoptime offset ended finish ende fin",
+    "end_date": "enddate stopdate",
+    "file": "file filename recording",
+    "zone": "timezone tz zone offsetfrom zeitzone",
+    "unit": "unit units durationunit durationunits lengthunit",
+}
+_MANY = {
+    "duration": "duration length lasted howlong dauer durée duración durata duur minutes mins "
+    "seconds secs",
+    "type": "eventtype trialtype type label event annotation action category activity entry "
+    "entrytype recordtype kind subtype classification eventname what typ art tipo ereignis",
+    "status": "status confirmed verified validated",
+    "denial": "falsealarm isfalsealarm falsepositive deleted isdeleted rejected excluded",
+    "notes": "notes note comment comments description desc details remarks text bemerkung notiz",
+    "medicine": "medication medications medicine meds drug dose dosage medikament",
+}
+_FLAG = re.compile(
+    r"(?:(?:had|has|is|was|any|did|have|you|it|a|number|no|of|n)\W*)*"
+    r"(?:seizures?|sz|fits?|anfall|anfälle|crises?)"
+    r"(?:\W*(?:today|occurred|count|y|n|yes|no|0|1))*\W*"
+)
+_ROW_NUMBER = ("", "id", "eventid", "no", "nr", "number", "index", "row")
+
+
+@dataclass
+class Roles:
+    """The columns that have each role, best first."""
+
+    headings: Sequence[Heading]
+    columns: dict[str, list[int]] = field(default_factory=dict)
+
+    def __contains__(self, role: str) -> bool:
+        return bool(self.columns.get(role))
+
+    def all(self, role: str) -> list[int]:
+        return self.columns.get(role, [])
+
+    def cell(self, role: str, cells: Sequence[str]) -> str:
+        return cells[self.columns[role][0]] if role in self else ""
+
+    def heading(self, role: str) -> Heading:
+        return self.headings[self.columns[role][0]] if role in self else Heading("", "", "")
+
+    def used(self) -> set[int]:
+        return {column for columns in self.columns.values() for column in columns}
+
+    def unused(self, rows: Sequence[Sequence[str]]) -> list[int]:
+        """Those with something in them, other than the rows' numbers."""
+        return [
+            column
+            for column, heading in enumerate(self.headings)
+            if column not in self.used()
+            and any(row[column] for row in rows)
+            and not (
+                heading.name in _ROW_NUMBER and all(r[column].lstrip("#").isdigit() for r in rows)
+            )
+        ]
+
+
+def by_headings(headings: Sequence[Heading]) -> Roles:
+    roles, names = Roles(headings), [heading.name for heading in headings]
+    for role, spellings in (_SINGLE | _MANY).items():
+        found = [i for name in spellings.split() for i, known in enumerate(names) if known == name]
+        roles.columns[role] = found if role in _MANY else found[:1]
+    if roles.heading("end").name == "offset" and roles.heading("end").unit in ("utc", "gmt"):
+        roles.columns["zone"] = roles.columns.pop("end")
+    if "onset" not in roles:
+        roles.columns["onset"] = roles.columns.pop("date")
+    if "duration" in roles:
+        roles.columns["duration"] += [i for i, name in enumerate(names) if name in ("hours", "hrs")]
+    roles.columns["flag"] = [
+        i for i, h in enumerate(headings) if _FLAG.fullmatch(h.text.casefold().replace("_", " "))
+    ]
+    return roles
+
+
+def known_columns(headings: Sequence[Heading]) -> set[int]:
+    """For `find_table`."""
+    roles = by_headings(headings)
+    free = {*roles.all("notes"), *roles.all("medicine")} if len(headings) > 2 else set()
+    return roles.used() - free if "onset" in roles else set()
+
+
+def add_by_contents(
+    roles: Roles, rows: Sequence[Sequence[str]], vocabulary: Vocabulary, diary: bool
+) -> None:
+    """A column can change what a row means whatever it is called."""
+    for column in [*roles.all("flag"), *roles.unused(rows), *roles.all("notes") * (not diary)]:
+        values = {row[column] for row in rows} - {""}
+        if column in roles.all("flag"):
+            numbers = [int(n) for row in rows if (n := row[column].lstrip("#")[:9]).isdecimal()]
+            counts_up = len(numbers) > 1 and min(numbers) > 0
+            counts_up &= {after - before for before, after in pairwise(numbers)} in ({1}, {-1})
+            answers = any(yes_or_no(value) is not None or value.isdigit() for value in values)
+            if counts_up or not answers:
+                roles.columns["flag"].remove(column)
+                roles.columns.setdefault("number" if counts_up else "type", []).append(column)
+        elif values and all(re.fullmatch(r"[ap]\.? ?m\.?", value.lower()) for value in values):
+            late = (
+                "end" in roles
+                and column > roles.all("end")[0]
+                and ("half" in roles or "end" in roles.headings[column].name)
+            )
+            roles.columns.setdefault("end_half" if late else "half", []).append(column)
+        elif values and "zone" not in roles and all(_is_zone(value) for value in values):
+            roles.columns["zone"] = [column]
+        elif (
+            "type" not in roles
+            and "flag" not in roles
+            and any(vocabulary.meaning(value) in (Meaning.ONSET, Meaning.END) for value in values)
+        ):
+            roles.columns["type"] = [column]
+    if "unit" in roles and any(roles.cell("unit", row).lower() not in SECONDS_IN for row in rows):
+        del roles.columns["unit"]  # A dose's.
+
+
+def _is_zone(value: str) -> bool:
+    return (value[0].isalpha() or ":" in value) and len(value) > 2 and bool(parse_zone(value))

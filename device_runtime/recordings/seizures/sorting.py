@@ -1,0 +1,113 @@
+"""Which rows of a table are seizures."""
+
+from collections.abc import Sequence
+
+from device_runtime.recordings.seizures import labels
+from device_runtime.recordings.seizures.labels import Meaning, Vocabulary
+from device_runtime.recordings.seizures.roles import Roles
+from device_runtime.recordings.tables.numerals import MISSING
+
+BACKGROUND = ("bckg", "background", "impd")
+
+_Row = Sequence[str]
+_MARKS = (Meaning.ONSET, Meaning.END)
+
+
+class RowSorter:
+    """Judges a row in the light of the others, which show what the table is a list of.
+
+    Attributes:
+        assumed: The texts of rows that were counted, though they do not clearly say seizure.
+    """
+
+    def __init__(
+        self, roles: Roles, rows: Sequence[_Row], vocabulary: Vocabulary, diary: bool
+    ) -> None:
+        self._roles, self._vocabulary, self._diary = roles, vocabulary, diary
+        self.assumed: dict[str, None] = {}
+        # Beside a column that says "seizure" or "medicine", the others only give details.
+        self._types = sorted(roles.all("type"), key=lambda column: -self._telling(column, rows))
+        self._sorted = bool(self._types) and (not diary or self._telling(self._types[0], rows) > 0)
+        # Under "Seizure type", any word is a kind of seizure.
+        self._kinds = diary and any(
+            labels.mentions_seizure(roles.headings[c].text) for c in self._types[:1]
+        )
+        self._notes_tell = diary and any(
+            self._telling(column, rows) == 2 for column in roles.all("notes")
+        )
+        self._filled = {column for column in roles.all("flag") if any(row[column] for row in rows)}
+
+    def judge(self, row: _Row) -> tuple[Meaning, str]:
+        """`MENTION` for a row that is left out and must be told, and the text that decides."""
+        roles = self._roles
+        types = [row[column] for column in self._types]
+        label = types[0] if types else ""
+        for text in filter(None, (*types, *(row[column] for column in roles.all("notes")))):
+            if given := self._vocabulary.given(text):
+                return given, text
+        if label.casefold() in BACKGROUND:
+            return Meaning.OTHER, label
+        if refusal := self._refusal(row):
+            return self._vocabulary.given(refusal) or Meaning.MENTION, refusal
+        lasts = any(row[c].casefold() not in (*MISSING, "0", "0.0") for c in roles.all("duration"))
+        meaning = self._vocabulary.meaning(label, lasts=lasts)
+        if meaning in _MARKS or self._filled:
+            doubt = next((text for text in types if labels.is_doubted(text)), None)
+            if doubt:
+                return Meaning.MENTION, doubt
+            notes = (row[column] for column in roles.all("notes"))
+            self.assumed |= dict.fromkeys(filter(labels.denies_seizure, notes))
+            return Meaning.END if meaning is Meaning.END else Meaning.ONSET, label
+        if label and self._diary and meaning is Meaning.OTHER and (self._kinds or not self._sorted):
+            if label == "0" or any(
+                labels.is_something_else(t) or labels.is_doubted(t) for t in types
+            ):
+                return Meaning.MENTION, label
+            self.assumed |= {} if self._kinds else {label: None}
+            return Meaning.ONSET, label
+        if label or (self._sorted and not self._diary):
+            return Meaning.MENTION, label
+        return self._untyped(row, lasts)
+
+    def _refusal(self, row: _Row) -> str | None:
+        """The cell that says no, with its heading."""
+        roles = self._roles
+        for column in (*self._filled, *roles.all("status"), *roles.all("denial")):
+            cell, answer = row[column], labels.yes_or_no(row[column])
+            if column in roles.all("denial"):
+                refused = answer is not False and cell.casefold() not in MISSING
+            elif column in self._filled:
+                named = cell.isdigit() or self._vocabulary.meaning(cell) in _MARKS
+                refused = answer is False or not (answer or named)
+            else:
+                refused = answer is False or labels.is_doubted(cell)
+            if refused:
+                return f"{roles.headings[column].text}: {cell}".strip()
+        return None
+
+    def _untyped(self, row: _Row, lasts: bool) -> tuple[Meaning, str]:
+        """A row without a type is a seizure, unless the rest of it tells of something else."""
+        notes = [row[column] for column in (*self._types, *self._roles.all("notes")) if row[column]]
+        for note in notes:
+            doubted = labels.mentions_seizure(note) and labels.is_doubted(note)
+            if doubted or labels.denies_seizure(note):
+                return Meaning.MENTION, note
+            if (meaning := self._vocabulary.meaning(note)) in _MARKS:
+                return meaning, note
+        if other := next((row[column] for column in self._types if row[column]), None):
+            return Meaning.MENTION, other
+        if not lasts and not self._roles.cell("end", row):
+            for column in self._roles.all("medicine"):
+                if row[column].casefold() not in MISSING and labels.yes_or_no(row[column]) is None:
+                    return Meaning.MENTION, row[column]
+            for note in notes:
+                if self._notes_tell or labels.is_something_else(note):
+                    return Meaning.MENTION, note
+        self.assumed |= dict.fromkeys(notes)
+        return Meaning.ONSET, ""
+
+    def _telling(self, column: int, rows: Sequence[_Row]) -> int:
+        """2 if some cell says that it is a seizure, 1 if some names a kind of one, else 0."""
+        values = {row[column] for row in rows}
+        marks = [value for value in values if self._vocabulary.meaning(value, lasts=True) in _MARKS]
+        return bool(marks) + any(map(labels.says_seizure, marks))

@@ -41,7 +41,8 @@ def scipy_and_pytorch(channels: tuple[str, ...]) -> Job:
         for window in np.split(raw, DURATION_S // BLOCK_S, axis=1):
             filtered, state = signal.sosfilt(sections, window, zi=state)
             with torch.inference_mode():
-                predictor(denoiser(torch.from_numpy(filtered).float()[None])[:, :, None])
+                clean = denoiser.clean_batch(torch.from_numpy(filtered).float()[None])
+                predictor(clean[:, :, None])
 
     return job
 

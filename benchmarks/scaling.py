@@ -3,15 +3,14 @@
 ``python -m benchmarks.scaling`` needs the ``train`` extra, for the network that finds the peak.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-import torch
 from torch import nn
 
 from benchmarks.device.timing import race
-from benchmarks.device.workloads import BLOCK_S, DURATION_S, Job, denoising, reference
+from benchmarks.device.workloads import BLOCK_S, DURATION_S, LIVE_BLOCK_S, Job, denoising, reference
 from benchmarks.support.tables import print_table
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.inference.engines import ENGINES, Engine, Network
@@ -29,17 +28,14 @@ _BOARDS = {
 
 
 def operations() -> tuple[float, float]:
-    """Int8 and float multiply-adds in ten minutes of 19 channels, repeated context included."""
-    network, counts = CompactDenoiser(), []
-    for layer in network.modules():
-        if isinstance(layer, nn.Conv2d):
-            taps = layer.weight[0].numel()
-            layer.register_forward_hook(lambda _, __, out, n=taps: counts.append(out.numel() * n))
-    method = network.method
-    steps = BLOCK_S * RATE_HZ // method.step + method.steps_behind + method.steps_ahead
-    network.core(torch.zeros(1, _CHANNELS, steps, method.step))
-    transform = (method.analysis.size + method.synthesis.size) / method.hop
-    return sum(counts) * DURATION_S / BLOCK_S, transform * _CHANNELS * DURATION_S * RATE_HZ
+    """Int8 and float multiply-adds in ten minutes of 19 channels."""
+    network, counts = CompactDenoiser(), [0, 0]
+    steps = DURATION_S * RATE_HZ // network.method.step
+    for name, layer in network.named_modules():
+        if isinstance(layer, nn.Linear):
+            rows = 1 if ".head_" in name else _CHANNELS
+            counts[f".{network.int8_part}." not in name] += steps * rows * layer.weight.numel()
+    return counts[0], counts[1]
 
 
 def peaks() -> tuple[float, float]:
@@ -58,17 +54,17 @@ def peaks() -> tuple[float, float]:
     return layers * width**2 * rows / int8_s, layers * width**2 * rows / float_s
 
 
-def _projection(counts: tuple[float, float], efficiency: float) -> Iterator[list[object]]:
+def _projection(counts: tuple[float, float], slowdowns: Sequence[float]) -> Iterator[list[object]]:
     for board, (ghz, *rates) in _BOARDS.items():
         ideal_s = sum(count / (ghz * 1e9 * rate) for count, rate in zip(counts, rates, strict=True))
-        yield [board, ideal_s, ideal_s / efficiency]
+        yield [board, ideal_s, *(ideal_s * slowdown for slowdown in slowdowns)]
 
 
 def main() -> None:
     model = load_denoiser()
     cases: list[tuple[int, int, float]] = [(n, 10, BLOCK_S) for n in (2, 4, 8, 16, _CHANNELS, 32)]
     cases += [(_CHANNELS, 1, BLOCK_S), (_CHANNELS, 100, BLOCK_S), (_CHANNELS, 10, 1)]
-    cases += [(_CHANNELS, 10, 0.25)]
+    cases += [(_CHANNELS, 10, LIVE_BLOCK_S)]
     jobs: dict[object, Job] = {
         (e, *case): denoising(model, Engine(e), *case) for case in cases for e in ENGINES
     }
@@ -79,7 +75,10 @@ def main() -> None:
         digits=1,
     )
     counts, rates = operations(), peaks()
-    taken_s = min(times_s[engine, _CHANNELS, 10, BLOCK_S] for engine in ENGINES)
+    taken_s, live_s = (
+        min(times_s[engine, _CHANNELS, 10, block_s] for engine in ENGINES)
+        for block_s in (BLOCK_S, LIVE_BLOCK_S)
+    )
     ideal_s = counts[0] / rates[0] + counts[1] / rates[1]
     print(f"Published network: {1000 * times_s['published']:.0f} ms.")
     for name, count, rate in zip(("Int8", "Float"), counts, rates, strict=True):
@@ -87,7 +86,8 @@ def main() -> None:
             f"{name}: {count / 1e9:.2f} G multiply-adds; measured peak {rate / 1e9:.0f} G a second."
         )
     print(f"At those peaks {1000 * ideal_s:.1f} ms; measured {1000 * taken_s:.1f} ms.\n")
-    print_table("Board|At its peak, s|Projected, s", _projection(counts, ideal_s / taken_s))
+    projected = _projection(counts, (taken_s / ideal_s, live_s / ideal_s))
+    print_table("Board|At its peak, s|10 s blocks, s|Live blocks, s", projected)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,7 @@ from device_runtime.dsp.denoiser_model import DenoiserModel, Waveform
 from device_runtime.errors import EngineError
 from device_runtime.inference.engines import ENGINES, PRECISIONS, Engine, Network
 from device_runtime.stream import RATE_HZ, Samples
-from export.convert import convert
-from training.denoising.examples import Examples
+from export.convert import convert_many
 from training.denoising.metrics import rrmse
 from training.denoising.networks import DenoiserNetwork
 
@@ -23,22 +22,30 @@ log = logging.getLogger(__name__)
 MAX_INT8_COST = 0.02
 """The mean RRMSE that int8 may add."""
 _MAX_FLOAT_COST = 0.001
-_CALIBRATION_EXAMPLES = 64
-# A stream begins and ends in silence, where PyTorch pads each layer with zeros.
-_INTERIOR = np.s_[:, 4 * RATE_HZ : -RATE_HZ]
+_CALIBRATION_LENGTH = 24 * RATE_HZ
+# A stream begins and ends in silence, where the published network pads each layer with zeros.
+_INTERIOR = np.s_[:, RATE_HZ:-RATE_HZ]
 
 
 def export_denoiser(
-    network: DenoiserNetwork, train: Examples, validation: Examples, card: Mapping[str, Any]
+    network: DenoiserNetwork,
+    calibration: Sequence[Samples],
+    validation: Sequence[Samples],
+    card: Mapping[str, Any],
 ) -> DenoiserModel:
-    """Calibrate on ``train`` and verify on ``validation``. Deploys float if int8 costs too much."""
+    """Takes pairs of clean EEG and artefact. Deploys float if int8 costs too much."""
     network.eval()
-    group = max(train.groups.values(), key=len)[:_CALIBRATION_EXAMPLES]
+    # The converters want one shape. Repeating channels or time changes no range.
+    rows = np.arange(max(2, *(pair.shape[1] for pair in calibration)))
+    times = np.arange(-_CALIBRATION_LENGTH, 0)
+    alike = [
+        x.sum(axis=0).take(rows, 0, mode="wrap").take(times, 1, mode="wrap") for x in calibration
+    ]
+    pairs = [(pair.sum(axis=0), pair[0]) for pair in validation]
     with torch.no_grad():
-        calibration = network.core_input(torch.from_numpy(np.stack(group)).float().sum(dim=1))
-        pairs = list(validation)
-        expected = [network(torch.from_numpy(noisy)[None])[0].numpy() for noisy, _ in pairs]
-    files = convert(network.core, calibration.numpy(), free_axes=(1, 2))
+        inputs = [network.core_inputs(noisy) for noisy in alike]
+        expected = [network(noisy) for noisy, _ in pairs]
+    files = convert_many(network.core, inputs, free_axes=(1, 2), int8_part=network.int8_part)
     model = DenoiserModel(network.method, Network(files), card)
 
     baseline = _errors(expected, pairs)

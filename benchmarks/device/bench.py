@@ -10,7 +10,7 @@ from benchmarks.device import machine, workloads
 from benchmarks.device.process import cost_of
 from benchmarks.device.stages import stage_latencies
 from benchmarks.device.timing import race, seconds
-from benchmarks.device.workloads import DURATION_S, Job
+from benchmarks.device.workloads import DURATION_S, LIVE_BLOCK_S, Job
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.inference.bundle import Bundle, load_bundle
 from device_runtime.inference.engines import PRECISIONS, Engine, choose_engine, installed_engines
@@ -37,6 +37,9 @@ def measure(bundle_path: str = "demo", rounds: int = 7) -> dict[str, Any]:
     if "onnx" in installed_engines():
         jobs[None] = workloads.reference()
     denoise_s = race(jobs, rounds, budget_s=15)
+    single = [engine for engine in engines if engine.threads == 1]
+    jobs = {e: workloads.denoising(shipped, e, block_s=LIVE_BLOCK_S) for e in single}
+    live_s = race(jobs, rounds, budget_s=6)
     del jobs
 
     log.info("Timing the whole chain")
@@ -49,22 +52,31 @@ def measure(bundle_path: str = "demo", rounds: int = 7) -> dict[str, Any]:
     if chain_s[best] < _WORTH_A_CHANGE * chain_s[recommended]:
         recommended = best
 
+    live_chain = {best: workloads.whole_chain(None, best, LIVE_BLOCK_S)}
+    live_chain_s = race(live_chain, rounds, budget_s=3)[best]
+    del live_chain
+
     log.info("Timing each stage, and measuring memory")
     stages = {name: stage_latencies(bundle, Engine(name)) for name in installed_engines()}
     memory_mb = _peak_memory_mb(bundle, bundle_path)
-    fastest_s = min(denoise_s[engine] for engine in engines if engine.threads == 1)
+    fastest_s = min(denoise_s[engine] for engine in single)
+    fastest_live_s = min(live_s.values())
     return {
         "format_version": FORMAT_VERSION,
         "machine": board,
         "data": "simulated",
         "denoise_10min_s": fastest_s,
+        "denoise_live_10min_s": fastest_live_s,
+        "chain_live_10min_s": live_chain_s,
         "reference_10min_s": denoise_s.get(None),
         "target_s": TARGET_S,
         "target_met": fastest_s <= TARGET_S,
+        "live_target_met": fastest_live_s <= TARGET_S,
         "realtime_factor": DURATION_S / chain_s[best],
         "peak_rss_mb": memory_mb[best.name],
         "bundle": {"id": bundle.id, "channels": len(bundle.channels)},
         "denoise_s": {_label(engine): denoise_s[engine] for engine in engines},
+        "denoise_live_s": {_label(engine): live_s[engine] for engine in single},
         "realtime_factors": {_label(engine): DURATION_S / chain_s[engine] for engine in choices},
         "stages": stages,
         "memory_mb": memory_mb,

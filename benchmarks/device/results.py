@@ -22,16 +22,19 @@ def describe(result: Mapping[str, Any]) -> Iterator[str]:
     yield ", ".join(f"{name} {version}" for name, version in board["versions"].items())
     yield f"ONNX providers: {', '.join(board['providers']) or 'none'}. The EEG is simulated."
 
-    yield "\nDenoising 10 minutes of 19 channels, in 10 s blocks"
-    for label, taken_s in result["denoise_s"].items():
-        ratio = f"{reference_s / taken_s:6.1f} x the published network" if reference_s else ""
-        yield f"  {label:<34}{taken_s:8.4f} s{ratio}"
+    for key, blocks in (("denoise_live_s", "live quarter-second"), ("denoise_s", "10 s")):
+        yield f"\nDenoising 10 minutes of 19 channels, in {blocks} blocks"
+        for label, taken_s in result[key].items():
+            ratio = f"{reference_s / taken_s:6.1f} x the published network" if reference_s else ""
+            yield f"  {label:<34}{taken_s:8.4f} s{ratio}"
     published = f"{reference_s:8.4f} s" if reference_s else "  needs onnxruntime"
     yield f"  {'published, onnx, float, 1 thread':<34}{published}"
 
     yield f"\nThe whole chain on {result['bundle']['channels']} channels"
     for label, factor in result["realtime_factors"].items():
         yield f"  {label:<34}{factor:8,.0f} x real time"
+    live_s = result["chain_live_10min_s"]
+    yield f"  {'19 channels live, with no bundle':<34}{live_s:8.3f} s for 10 minutes"
 
     for engine, stages in result["stages"].items():
         yield f"\n{f'Live on {engine}, ms a call':<28}     p50     p95     p99     max"
@@ -49,8 +52,13 @@ def describe(result: Mapping[str, Any]) -> Iterator[str]:
             held = {None: "not exposed", True: "yes", False: "no"}[row["throttled"]]
             yield f"{row['t']:7.0f} s {row['denoise_10min_s']:7.4f} s{heat:>8}{clock:>8}  {held}"
 
-    verdict = "met" if result["target_met"] else "MISSED"
-    yield f"\nTarget of {result['target_s']} s: {verdict}, at {result['denoise_10min_s']:.4f} s."
+    yield ""
+    for met, key, blocks in (
+        ("target_met", "denoise_10min_s", "10 s"),
+        ("live_target_met", "denoise_live_10min_s", "live"),
+    ):
+        verdict = f"{'met' if result[met] else 'MISSED'}, at {result[key]:.4f} s"
+        yield f"Target of {result['target_s']} s in {blocks} blocks: {verdict}."
     yield f"Recommended: seizure-advisor run {' '.join(result['recommended'])}"
 
 

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 
 from benchmarks.device.timing import percentiles_ms
-from benchmarks.device.workloads import DURATION_S, source_for
+from benchmarks.device.workloads import DURATION_S, LIVE_BLOCK_S, source_for
 from device_runtime.advisor import Advisor
 from device_runtime.dsp.chain import clean_array
 from device_runtime.dsp.denoiser import Denoiser
@@ -20,8 +20,6 @@ from device_runtime.inference.bundle import Bundle
 from device_runtime.inference.engines import Engine
 from device_runtime.prediction.firing_power import FiringPower
 from device_runtime.stream import RATE_HZ, Block
-
-LIVE_BLOCK_S = 0.25
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -17,6 +17,7 @@ from training.denoising.head import ELECTRODES
 from training.simulation import SimulatedPatient
 
 BLOCK_S = 10
+LIVE_BLOCK_S = 0.25
 DURATION_S = 600
 SOURCE_RATE_HZ = 250
 """A Cyton's, so that the resampler has work to do."""
@@ -98,9 +99,9 @@ def write_source(bundle: Bundle, path: Path, repeats: int = 1) -> None:
             writer.write(samples)
 
 
-def whole_chain(bundle: Bundle, engine: Engine, block_s: float = BLOCK_S) -> Job:
-    """Ten minutes from raw samples to events."""
-    info, samples = source_for(bundle)
+def whole_chain(bundle: Bundle | None, engine: Engine, block_s: float = BLOCK_S) -> Job:
+    """Ten minutes from raw samples to events. With no bundle, of 19 channels."""
+    info, samples = source_for(bundle) if bundle else simulated_eeg(ELECTRODES, SOURCE_RATE_HZ)
     advisor = Advisor(bundle, info, engine=engine)
     parts = np.array_split(samples, int(DURATION_S / block_s), axis=1)
     position = 0

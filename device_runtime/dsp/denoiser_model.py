@@ -3,11 +3,12 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from device_runtime.errors import BundleError
@@ -15,13 +16,53 @@ from device_runtime.inference.archive import Archive, network_files, read_archiv
 from device_runtime.inference.engines import Network
 from device_runtime.stream import RATE_HZ, Samples
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added `Stateful`. The other kinds are still written as version 1."""
+LONGEST_CALL = 40
+"""The most steps that a `Stateful` network takes at once."""
 SHIPPED = Path(__file__).parent.parent / "models" / "compact.denoiser"
 
 
 @dataclass(frozen=True)
+class Line:
+    """One part of a network's state: its last ``steps``, for each channel or for the whole head."""
+
+    steps: int
+    features: int
+    each_channel: bool
+
+    def __post_init__(self) -> None:
+        if not (0 < self.steps <= 1024 and 0 < self.features <= 1024):
+            raise ValueError("its state is impossible")
+
+    def shape(self, channels: int) -> tuple[int, ...]:
+        """As the network takes it."""
+        return 1, self.steps, channels if self.each_channel else 1, self.features
+
+
+@dataclass(frozen=True)
+class Stateful:
+    """The compact kind, for any montage. Every tensor has shape (1, steps, channels, features).
+
+    The network takes the newest steps in µV, each with the ``overlap`` samples before it; the
+    steps of ``delay`` samples earlier; and its ``lines``. It gives those earlier steps cleaned, and
+    each line with the new steps added.
+    """
+
+    step: int
+    overlap: int
+    delay: int
+    lines: tuple[Line, ...]
+
+    def __post_init__(self) -> None:
+        fits = self.step > 0 and 0 <= self.overlap <= self.delay <= RATE_HZ - self.step
+        if not fits or len(self.lines) > 64:
+            raise ValueError("its steps do not fit within a second")
+
+
+@dataclass(frozen=True)
 class Masking:
-    """The compact kind, for any montage.
+    """The first release's compact kind, which its bundles still hold.
 
     The network maps ``log(1 + |coefficient|)``, shape (1, channels, steps, step), to the share
     of each coefficient that is artefact.
@@ -78,11 +119,14 @@ class Waveform:
             raise ValueError("its scale or reach is impossible")
 
 
+Method = Stateful | Masking | Waveform
+
+
 @dataclass(frozen=True)
 class DenoiserModel:
     """A trained denoiser. ``card`` records how it was trained and verified."""
 
-    method: Masking | Waveform
+    method: Method
     network: Network
     card: Mapping[str, Any]
 
@@ -102,34 +146,45 @@ class DenoiserModel:
 
     def _archive(self) -> Archive:
         files = network_files("network", self.network)
-        method: dict[str, Any] = dict(vars(self.method), kind=type(self.method).__name__.lower())
+        method: dict[str, Any] = dict(asdict(self.method), kind=type(self.method).__name__.lower())
         if isinstance(self.method, Masking):
             method["hop"] = self.method.hop
             for name in ("analysis", "synthesis"):
                 files[f"{name}.f32"] = method.pop(name).astype("<f4").tobytes()
-        manifest = {"format": "denoiser", "format_version": FORMAT_VERSION, "method": method}
+        version = FORMAT_VERSION if isinstance(self.method, Stateful) else 1
+        manifest = {"format": "denoiser", "format_version": version, "method": method}
         return Archive(manifest | {"precision": self.network.precision, "card": self.card}, files)
 
 
 def load_denoiser(source: str | os.PathLike[str] | bytes | None = None) -> DenoiserModel:
     """Read a denoiser from a path or from bytes; by default the one that ships in the package."""
-    archive = read_archive(
-        source if isinstance(source, bytes) else Path(source or SHIPPED), "denoiser", FORMAT_VERSION
-    )
+    if isinstance(source, bytes):
+        return _read(source)
+    return _read(Path(source)) if source else _shipped()
+
+
+@cache
+def _shipped() -> DenoiserModel:
+    return _read(SHIPPED)
+
+
+def _read(source: Path | bytes) -> DenoiserModel:
+    archive = read_archive(source, "denoiser", FORMAT_VERSION)
     try:
         network = archive.network("network", archive.manifest["precision"])
         return DenoiserModel(_method(archive), network, dict(archive.manifest["card"]))
     except BundleError:
         raise
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError, msgspec.MsgspecError) as error:
         raise BundleError(f"the denoiser is damaged ({error}): export it again") from error
 
 
-def _method(archive: Archive) -> Masking | Waveform:
+def _method(archive: Archive) -> Method:
     spec = archive.manifest["method"]
+    if spec["kind"] == "stateful":
+        return msgspec.convert(spec, Stateful)
     if spec["kind"] == "waveform":
-        channels = tuple(map(str, spec["channels"]))
-        return Waveform(channels, float(spec["scale_uv"]), int(spec["reach"]))
+        return msgspec.convert(spec, Waveform)
     if spec["kind"] != "masking":
         raise ValueError(f"unknown kind {spec['kind']!r}")
     analysis, synthesis = (

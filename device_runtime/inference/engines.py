@@ -2,10 +2,11 @@
 
 import importlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -19,7 +20,14 @@ PRECISIONS = ("int8", "float")
 
 Session = Callable[[Samples], Samples]
 """A loaded network with one float32 input of a fixed shape and one float32 output."""
+Stepper = Callable[[Sequence[Samples], Sequence[Samples]], None]
+"""A loaded network with several of each. It takes the inputs, and arrays to hold the outputs.
 
+An array that is shorter on axis 1 than its output gets the end of it, which is how a network's
+state is carried to its next call.
+"""
+
+_Loaded = TypeVar("_Loaded", bound=Callable[..., Any])
 _MODULES = {"tflite": ("ai_edge_litert", "tflite_runtime"), "onnx": ("onnxruntime",)}
 _GPU_PROVIDERS = ("TensorrtExecutionProvider", "CUDAExecutionProvider")
 
@@ -39,7 +47,12 @@ class Network:
 
 def installed_engines() -> tuple[str, ...]:
     """The engines on this machine, fastest first."""
-    return tuple(name for name in ENGINES if any(map(find_spec, _MODULES[name])))
+    return tuple(name for name in ENGINES if _package(name))
+
+
+@cache  # Finding a package searches the disk.
+def _package(engine: str) -> str | None:
+    return next(filter(find_spec, _MODULES[engine]), None)
 
 
 def onnx_providers() -> list[str]:
@@ -64,22 +77,30 @@ class Engine:
 
     def load(self, network: Network, shape: tuple[int, ...]) -> Session:
         """Prepare ``network`` for inputs of ``shape``. Every failure is an `EngineError`."""
+        loader = _load_onnx if self.name == "onnx" else _load_tflite
+        return self._guarded(network, lambda model: loader(model, shape, self.threads))
+
+    def load_stepper(self, network: Network, shapes: Sequence[tuple[int, ...]]) -> Stepper:
+        """The same for a network with several inputs, of these ``shapes``."""
+        loader = _step_onnx if self.name == "onnx" else _step_tflite
+        return self._guarded(network, lambda model: loader(model, shapes, self.threads))
+
+    def _guarded(self, network: Network, load: Callable[[bytes], _Loaded]) -> _Loaded:
         variant = f"{self.precision or network.precision}.{self.name}"
         if variant not in network.files:
             raise EngineError(f"the model has no {variant} file, only {', '.join(network.files)}")
-        loader = _load_onnx if self.name == "onnx" else _load_tflite
         try:
-            session = loader(network.files[variant], shape, self.threads)
+            session = load(network.files[variant])
         except Exception as error:  # The engines' own errors share no base class.
             raise self._failure("load", error) from error
 
-        def run(batch: Samples) -> Samples:
+        def run(*arrays: Any) -> Any:
             try:
-                return session(batch)
+                return session(*arrays)
             except Exception as error:
                 raise self._failure("run", error) from error
 
-        return run
+        return cast(_Loaded, run)
 
     def _failure(self, action: str, error: Exception) -> EngineError:
         cause = " ".join(str(error).split())[:200]
@@ -111,7 +132,7 @@ def _import_onnxruntime() -> Any:
     return importlib.import_module("onnxruntime")
 
 
-def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
+def _onnx_session(model: bytes, threads: int) -> Any:
     onnxruntime = _import_onnxruntime()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
@@ -120,7 +141,11 @@ def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     # Otherwise a cancelled transpose leaves a round trip through float behind.
     options.add_session_config_entry("session.enable_quant_qdq_cleanup", "1")
-    session = onnxruntime.InferenceSession(model, options, providers=onnx_providers())
+    return onnxruntime.InferenceSession(model, options, providers=onnx_providers())
+
+
+def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
+    session = _onnx_session(model, threads)
     name = session.get_inputs()[0].name
     outputs = [session.get_outputs()[0].name]
 
@@ -131,16 +156,49 @@ def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
     return run
 
 
-def _load_tflite(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
-    package = next(filter(find_spec, _MODULES["tflite"]))
-    interpreter = importlib.import_module(f"{package}.interpreter").Interpreter(
+def _step_onnx(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Stepper:
+    session = _onnx_session(model, threads)
+    names = [each.name for each in session.get_inputs()]
+    wanted = [each.name for each in session.get_outputs()]
+
+    def run(inputs: Sequence[Samples], outputs: Sequence[Samples]) -> None:
+        results = session.run(wanted, dict(zip(names, inputs, strict=True)))
+        for out, result in zip(outputs, results, strict=True):
+            out[...] = result[:, -out.shape[1] :]
+
+    return run
+
+
+def _interpreter(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Any:
+    interpreter = importlib.import_module(f"{_package('tflite')}.interpreter").Interpreter(
         model_content=model, num_threads=threads
     )
-    source = interpreter.get_input_details()[0]
-    if tuple(source["shape"]) != shape:
-        interpreter.resize_tensor_input(source["index"], shape)
+    for source, shape in zip(interpreter.get_input_details(), shapes, strict=True):
+        if tuple(source["shape"]) != shape:
+            interpreter.resize_tensor_input(source["index"], shape)
     with muted(2):  # It announces its delegate, in the middle of our own output.
         interpreter.allocate_tensors()
+    return interpreter
+
+
+def _step_tflite(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Stepper:
+    interpreter = _interpreter(model, shapes, threads)
+    sources = [interpreter.tensor(each["index"]) for each in interpreter.get_input_details()]
+    results = [interpreter.tensor(each["index"]) for each in interpreter.get_output_details()]
+
+    def run(inputs: Sequence[Samples], outputs: Sequence[Samples]) -> None:
+        for view, array in zip(sources, inputs, strict=True):
+            view()[...] = array
+        interpreter.invoke()
+        for view, out in zip(results, outputs, strict=True):
+            out[...] = view()[:, -out.shape[1] :]
+
+    return run
+
+
+def _load_tflite(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
+    interpreter = _interpreter(model, [shape], threads)
+    source = interpreter.get_input_details()[0]
     view = interpreter.tensor(source["index"])
     output = interpreter.get_output_details()[0]["index"]
 

@@ -6,16 +6,22 @@ from pathlib import Path
 
 from device_runtime.errors import InputError
 from device_runtime.storage.atomic import atomic_path
+from seizure_advisor.commands.options import device
 from seizure_advisor.commands.options import reading as reading_options
 
-_STEPS = {"compact": 24_000, "published": 10_000}
-_MIXTURES = {"compact": 16_000, "published": 4000}
+_STEPS = {"compact": 34_000, "published": 10_000}
+_MIXTURES = {"compact": 9000, "published": 1000}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="FILE")
     data = parser.add_argument_group("data (any of these, together)")
-    data.add_argument("--corpus", type=Path, metavar="DIR", help="the public recordings")
+    data.add_argument(
+        "--corpus",
+        type=Path,
+        metavar="PATH",
+        help="a corpus file, or a folder of the public recordings",
+    )
     data.add_argument(
         "--pair",
         nargs=2,
@@ -43,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--work", type=Path, metavar="DIR", help="for the cache and checkpoint (default: FILE.work)"
     )
     reading_options.add_arguments(parser)
+    device.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -63,14 +70,15 @@ def run(args: argparse.Namespace) -> int:
     if args.out.resolve() in [path.resolve() for path in inputs]:
         raise InputError(f"{args.out} is one of the recordings: give --out another name")
     with atomic_path(args.out) as partial:  # Opened first, so that a wrong path costs no training.
-        fitted = train_denoiser(recipe, args.work or Path(f"{args.out}.work"))
-        model = export_denoiser(fitted.network, fitted.train, fitted.validation, fitted.card)
+        with device.chosen(args):
+            fitted = train_denoiser(recipe, args.work or Path(f"{args.out}.work"))
+        model = export_denoiser(fitted.network, fitted.calibration, fitted.validation, fitted.card)
         partial.write_bytes(model.to_bytes())
     if args.json:
         print(json.dumps({"id": model.id, "precision": model.network.precision, **model.card}))
     else:
         print(
-            f"Wrote {args.out}, which deploys in {model.network.precision}. Its median RRMSE on "
+            f"Wrote {args.out}, which deploys in {model.network.precision}. Its mean RRMSE on "
             f"validation data is {model.card['validation_rrmse'][-1]:.2f}. "
             f"Use it with denoise or train --denoiser {args.out}."
         )

@@ -1,31 +1,24 @@
 """Artefacts to add to clean EEG. Each function returns fields (19, k) in µV and courses (k, n).
 
-Eyes and heart are recorded. Muscle is recorded or synthetic. Pops, motion and mains are synthetic.
+They are recorded, except for what the recordings lack: muscle above 60 Hz, pops and blinks that no
+high-pass has shaped, long swings of the leads, and mains. A corpus with no such events gets only
+the synthetic ones.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
 from device_runtime.stream import RATE_HZ, Samples
 from training.denoising.corpus import Corpus
+from training.denoising.draws import Rng, add_at, excerpt, joined, log_uniform, noise, played
 from training.denoising.head import ELECTRODES, XY, Matrix, patch
 
+__all__ = ["KINDS", "Rng", "log_uniform", "mains"]
+
 Sources = tuple[Matrix, Matrix | Samples]
-Rng = np.random.Generator
 _COUNT = len(ELECTRODES)
-
-
-def log_uniform(rng: Rng, low: float, high: float) -> float:
-    """Every ratio between the bounds is as likely as any other."""
-    return float(low * (high / low) ** rng.random())
-
-
-def excerpt(samples: Samples, n: int, rng: Rng) -> Samples:
-    """A random stretch of ``n`` samples."""
-    start = rng.integers(samples.shape[1] - n + 1)
-    return samples[:, start : start + n]
+_RECORDED_SHARE = 0.65
 
 
 def _bursts(rng: Rng, n: int, shortest_s: float, longest_s: float) -> Matrix:
@@ -39,15 +32,6 @@ def _bursts(rng: Rng, n: int, shortest_s: float, longest_s: float) -> Matrix:
     return envelope
 
 
-def _noise(rng: Rng, rows: int, n: int, low_hz: float, high_hz: float, order: int) -> Matrix:
-    hz = fft.rfftfreq(n, 1 / RATE_HZ) + 1e-3
-    gain = ((1 + (low_hz / hz) ** (2 * order)) * (1 + (hz / high_hz) ** (2 * order))) ** -0.5
-    phases = rng.standard_normal((rows, 2 * len(hz)), np.float32).view(np.complex64)
-    noise: Matrix = fft.irfft(phases * gain.astype(np.float32), n)
-    noise /= noise.std()
-    return noise
-
-
 def _component(corpus: Corpus, kind: str, n: int, rng: Rng) -> tuple[Matrix, Samples]:
     """A recorded field with a peak of 1, and the liveliest of three stretches of it in µV."""
     stored = corpus.draw(kind, rng)
@@ -57,36 +41,94 @@ def _component(corpus: Corpus, kind: str, n: int, rng: Rng) -> tuple[Matrix, Sam
     return (field / peak * rng.normal(1, 0.1, _COUNT))[:, None], liveliest * peak
 
 
+def _rim(rng: Rng, count: int) -> Matrix:
+    angles = rng.uniform(0, 2 * np.pi, count)
+    centres = np.stack((np.cos(angles), np.sin(angles)), axis=1) * rng.uniform(0.8, 1.2)
+    return np.stack([patch(centre, rng.uniform(0.3, 0.9)) for centre in centres], axis=1)
+
+
+def _tugs(rng: Rng, count: int) -> Matrix:
+    return np.asarray(rng.laplace(0, 0.6, (_COUNT, count)) + rng.normal(0, 0.5, count))
+
+
+def _events(corpus: Corpus, kind: str, n: int, rng: Rng, peak_uv: float) -> Sources:
+    """One to three recorded events, at any speed near their own."""
+    all_fields, all_courses = [], []
+    for _ in range(rng.integers(1, 4)):
+        stored = corpus.draw(kind, rng)
+        fields, event = stored[:, :_COUNT].T.astype(np.float64), stored[:, _COUNT:]
+        if not fields.any():
+            fields = _rim(rng, 1) if kind == "tensing" else _tugs(rng, 1)
+        elif kind != "tensing":  # Any lead may be the one that moves.
+            fields = rng.permutation(fields)
+        fastest = 1.8 if kind == "tensing" else 1.4
+        event = played(event, log_uniform(rng, 0.5 * fastest, fastest))
+        courses = np.zeros((len(event), n), np.float32)
+        add_at(courses, int(rng.integers(2 * RATE_HZ, n)) - event.shape[1] // 2, event)
+        all_fields.append(fields * peak_uv * rng.uniform(0.6, 1) / np.abs(fields @ event).max())
+        all_courses.append(courses)
+    return np.hstack(all_fields), np.vstack(all_courses)
+
+
+def _recorded(corpus: Corpus, kind: str, rng: Rng) -> bool:
+    return corpus.has(kind) and rng.random() < _RECORDED_SHARE
+
+
+def _blinks(n: int, rng: Rng) -> Samples:
+    """The lid falls in a tenth of a second, and rises more slowly."""
+    course, t = np.zeros((1, n), np.float32), np.arange(2 * RATE_HZ, dtype=np.float32) / RATE_HZ
+    peak_s, sharpness = rng.uniform(0.08, 0.2), rng.uniform(2, 5)
+    for start in rng.integers(RATE_HZ, n, rng.integers(1, 8)):
+        phase = t / (peak_s * rng.uniform(0.8, 1.25))
+        add_at(course, int(start), rng.uniform(0.6, 1) * (phase * np.exp(1 - phase)) ** sharpness)
+    return course * 100
+
+
 def eye(corpus: Corpus, n: int, rng: Rng) -> Sources:
     """Blinks and eye movements, with a peak of 100 to 600 µV."""
-    field, course = _component(corpus, "eye", n, rng)
+    if corpus.has("eye"):
+        field, course = _component(corpus, "eye", n, rng)
+    else:
+        field, course = patch(np.array((0, 1.2)), 0.7)[:, None], _blinks(n, rng)
     return field * log_uniform(rng, 100, 600) / (np.abs(course).max() + 1), course
+
+
+def varied_eye(corpus: Corpus, n: int, rng: Rng) -> Sources:
+    """For training: other speeds, smaller ones too, and any person's field."""
+    course = eye(corpus, round(1.25 * n), rng)[1] if rng.random() < 0.85 else _blinks(n, rng)
+    course = played(course.astype(np.float32), log_uniform(rng, 0.75, 1.25))[:, :n]
+    field = eye(corpus, n, rng)[0]
+    field *= log_uniform(rng, 70, 500) / np.abs(field).max() / (np.abs(course).max() + 1)
+    return field, np.pad(course, ((0, 0), (0, n - course.shape[1])))
 
 
 def heart(corpus: Corpus, n: int, rng: Rng) -> Sources:
     """An ECG that slopes across the head and reaches the reference."""
     field = XY @ rng.normal(0, 1, 2) + rng.normal(0, 0.7) + rng.normal(0, 0.15, _COUNT)
     field *= log_uniform(rng, 20, 150) / np.abs(field).max()
-    return field[:, None], excerpt(corpus.draw("heart", rng), n, rng)
+    if not corpus.has("heart"):
+        return field[:, None], np.zeros((1, n))
+    return field[:, None], joined(corpus.person("heart", rng), np.eye(1), n, rng)
 
 
 def muscle(corpus: Corpus, n: int, rng: Rng) -> Sources:
     """Several motor units around the rim that tense together, in bursts or all the time."""
+    if corpus.has("tensing") and rng.random() < 0.35:
+        return _events(corpus, "tensing", n, rng, log_uniform(rng, 80, 500))
     count = int(rng.integers(2, 9))
-    angles = rng.uniform(0, 2 * np.pi, count)
-    centres = np.stack((np.cos(angles), np.sin(angles)), axis=1) * rng.uniform(0.8, 1.2)
-    fields = np.stack([patch(centre, rng.uniform(0.3, 0.9)) for centre in centres], axis=1)
-    if rng.random() < 0.3:
+    if corpus.has("muscle") and rng.random() < 0.45:
         recorded = np.vstack([_component(corpus, "muscle", n, rng)[1] for _ in range(count)])
         courses = recorded / recorded.std(axis=1, keepdims=True)
     else:
-        courses = _noise(rng, count, n, rng.uniform(15, 45), rng.uniform(70, 200), order=2)
+        courses = noise(rng, count, n, rng.uniform(15, 45), rng.uniform(70, 200))
     envelope = _bursts(rng, n, 0.3, 5) if rng.random() < 0.8 else np.full(n, 0.4)
-    return fields * log_uniform(rng, 20, 150), courses * envelope
+    return _rim(rng, count) * log_uniform(rng, 20, 150), courses * envelope
 
 
 def pop(corpus: Corpus, n: int, rng: Rng) -> Sources:
     """Steps that decay, at one to three electrodes."""
+    if _recorded(corpus, "pop", rng):
+        return _events(corpus, "pop", n, rng, log_uniform(rng, 200, 1100))
     count = int(rng.integers(1, 4))
     courses = np.zeros((count, n))
     for course in courses:
@@ -98,10 +140,11 @@ def pop(corpus: Corpus, n: int, rng: Rng) -> Sources:
 
 def motion(corpus: Corpus, n: int, rng: Rng) -> Sources:
     """Slow irregular swings, which tug each electrode differently."""
+    if _recorded(corpus, "motion", rng):
+        return _events(corpus, "motion", n, rng, log_uniform(rng, 250, 1200))
     count = int(rng.integers(1, 5))
-    fields = rng.laplace(0, 0.6, (_COUNT, count)) + rng.normal(0, 0.5, count)
-    courses = _noise(rng, count, n, 0.3, log_uniform(rng, 0.7, 3), order=2)
-    return fields * log_uniform(rng, 40, 250) / count**0.5, courses * _bursts(rng, n, 0.7, 4)
+    courses = noise(rng, count, n, 0.3, log_uniform(rng, 0.7, 3)) * _bursts(rng, n, 0.7, 4)
+    return _tugs(rng, count) * log_uniform(rng, 40, 250) / count**0.5, courses
 
 
 def mains(hz: float, n: int, rng: Rng) -> Sources:
@@ -120,4 +163,4 @@ KINDS: dict[str, tuple[Callable[[Corpus, int, Rng], Sources], float]] = {
     "pop": (pop, 0.25),
     "motion": (motion, 0.25),
 }
-"""Each artefact but mains, and the share of mixtures that it is in."""
+"""Each artefact but mains, for up to 12 s, and the share of mixtures that it is in."""

@@ -25,8 +25,9 @@ LAYOUTS = {
     8: ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"),
     4: ("Fp1", "Fp2", "T7", "T8"),
     2: ("F7", "F8"),
+    1: ("Fp1",),
 }
-"""The montages of the published figures: a full cap, OpenBCI's default, a headband, a pair."""
+"""The montages that are scored: a full cap, OpenBCI's default, a headband, and less."""
 
 _CHAINS = ("Fp1 F7 T7 P7 O1 Pz", "Fp2 F8 T8 P8 O2 Pz", "F3 C3 P3 O1", "F4 C4 P4 O2", "Fz Cz Pz C3")
 _NEXT = {a: b for chain in map(str.split, _CHAINS) for a, b in pairwise(chain)}

@@ -1,5 +1,6 @@
 """Whole recordings as 256 Hz arrays, before any filter."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,7 +8,6 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from device_runtime.dsp.resample import Resampler
-from device_runtime.errors import RecordingError
 from device_runtime.recordings import ReadOptions, Recording, open_recording
 from device_runtime.recordings.edf.reader import EdfFile
 from device_runtime.stream import RATE_HZ, Samples
@@ -28,20 +28,25 @@ def stretches(recording: Recording) -> Iterator[tuple[float, Samples]]:
     yield start / rate_hz, _resample(np.hstack(parts), rate_hz)
 
 
-def read_resampled(path: Path) -> tuple[Samples, tuple[str, ...]]:
+def read_resampled(
+    path: Path, channels: tuple[str, ...] | None = None, longest_s: float = math.inf
+) -> tuple[Samples, tuple[str, ...]]:
     """The first stretch of a file, and its channels."""
-    recording = open_recording(path)
-    return next(stretches(recording))[1], recording.info.channels
+    recording = open_recording(path, ReadOptions(channels=channels))
+    samples = next(stretches(recording))[1]
+    return samples[:, : int(min(samples.shape[1], longest_s * RATE_HZ))], recording.info.channels
 
 
-def read_extra_signal(path: Path, label: str) -> Samples:
+def read_extra_signal(path: Path, label: str) -> Samples | None:
     """Shape (1, n), in its own unit: the signal of an EDF file whose label contains ``label``."""
+    if path.suffix.lower() not in (".edf", ".bdf"):
+        return None
     file = EdfFile(path, ReadOptions())
     for signal in file.header.signals:
         if label in signal.label:
             samples = np.hstack(list(file.read([signal], range(file.header.records))))
             return _resample(samples, file.rate_of(signal.per_record))
-    raise RecordingError(f"{path} has no {label} signal: use the original file")
+    return None
 
 
 def _resample(samples: Samples, rate_hz: float) -> Samples:

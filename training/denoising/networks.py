@@ -1,51 +1,140 @@
-"""The two denoisers. Each maps noisy µV, shape (batch, channels, samples), to clean µV."""
+"""The two denoisers, and how each is fed and fitted. Each maps noisy µV to clean µV."""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
-from torch.nn import functional
+from torch.optim import AdamW, Optimizer
 
-from device_runtime.dsp.denoiser_model import Masking, Waveform
-from device_runtime.stream import RATE_HZ
-from training.denoising.loss import cautious_loss, error_loss
+from device_runtime.dsp.denoiser_model import LONGEST_CALL, Line, Stateful, Waveform
+from device_runtime.stream import RATE_HZ, Samples
+from training.denoising import lapped
+from training.denoising.compact import STEPS_AHEAD, UNIT_UV, Remover, Stream
+from training.denoising.draws import Rng
+from training.denoising.lapped import HOP, LOW, STEP
+from training.denoising.layers import Heads, Past
+from training.denoising.loss import cautious_loss, waveform_loss
+from training.denoising.muon import Muon
+from training.devices import to_device
+
+Example = NDArray[np.float16]
+"""A pair of clean EEG and artefact, in the form that its network learns from."""
+_FLOAT16_MAX = 60_000
 
 
 class DenoiserNetwork(nn.Module):
-    """What fitting and export need of a denoiser.
+    """What fitting and export need of a denoiser. Calling it cleans shape (channels, samples).
 
     Attributes:
         core: The part that is exported.
-        crop: Samples in one training example.
-        half_precision: Whether fitting may use bfloat16.
+        int8_part: The submodule of that which may run in int8, if not all.
     """
 
     core: nn.Module
-    crop: int
-    half_precision = False
+    int8_part: str | None = None
 
     @property
-    def method(self) -> Masking | Waveform:
+    def method(self) -> Stateful | Waveform:
         """What the runtime must do around the core."""
         raise NotImplementedError
 
-    def core_input(self, noisy_uv: Tensor) -> Tensor:
-        """What the runtime gives the core."""
+    def core_inputs(self, noisy_uv: Samples) -> list[Samples]:
+        """What the runtime might give the core in one call."""
         raise NotImplementedError
 
-    def batch_size(self, channels: int) -> int:
-        """Examples in one step of fitting."""
+    def prepare(self, pair: Samples) -> Example:
+        """From shape (2, channels, samples)."""
         raise NotImplementedError
 
-    def parameter_groups(self) -> list[dict[str, Any]]:
-        """For AdamW, with their peak learning rates."""
+    def optimisers(self) -> list[Optimizer]:
+        """With their peak learning rates."""
         raise NotImplementedError
 
-    def loss(self, estimate: Tensor, clean: Tensor, noisy: Tensor) -> Tensor:
-        """Of each example."""
-        return error_loss(estimate, clean)
+    def loss(self, examples: Sequence[Example], rng: Rng) -> Tensor:
+        """Of one batch, which it draws from these."""
+        raise NotImplementedError
+
+
+def _halved(values: Samples) -> Example:
+    return values.clip(-_FLOAT16_MAX, _FLOAT16_MAX).astype(np.float16)
+
+
+def _gains(count: int, rng: Rng) -> Samples:
+    """Shape (2, count). Either part of a pair may have either sign, and any size near its own."""
+    gains = rng.choice((-1, 1), (2, count)) * rng.lognormal(0, ((0.15,), (0.25,)), (2, count))
+    return np.asarray(gains, np.float32)
+
+
+class CompactDenoiser(DenoiserNetwork):
+    """A `Remover`. It is fitted on coefficients, since the transform keeps the size of an error."""
+
+    core: Stream
+    int8_part = "judge"
+    _BATCH_CHANNELS = 32
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.core = Stream(Remover())
+
+    @property
+    def method(self) -> Stateful:
+        past = Past()
+        self.core.run(*map(torch.from_numpy, _steps(np.zeros((2, STEP), np.float32))), past)
+        lines = tuple(Line(steps, features, rows > 1) for steps, rows, features in past.shapes)
+        return Stateful(STEP, HOP, _DELAY, lines)
+
+    def core_inputs(self, noisy_uv: Samples) -> list[Samples]:
+        inputs, past = _steps(noisy_uv), Past()
+        self.core.run(*(torch.from_numpy(x[:, :-LONGEST_CALL]) for x in inputs), past)
+        ends = [line[:, -shape[0] :] for line, shape in zip(past.lines, past.shapes, strict=True)]
+        return [x[:, -LONGEST_CALL:] for x in inputs] + [end.numpy() for end in ends]
+
+    def prepare(self, pair: Samples) -> Example:
+        """Shape (2, steps, channels, 33): what the network sees, then the norm of the rest."""
+        seen, rest = np.split(lapped.coefficients(pair) / np.float32(UNIT_UV), [2 * LOW], axis=-1)
+        joined = np.concatenate((seen, np.linalg.norm(rest, axis=-1, keepdims=True)), axis=-1)
+        return _halved(joined.swapaxes(1, 2))
+
+    def optimisers(self) -> list[Optimizer]:
+        remover = self.core.remover
+        layers = [remover.judge, remover.gate_own, remover.gate_narrow]
+        matrices = [p for layer in layers for p in layer.parameters() if p.ndim == 2]
+        rest = [p for p in remover.parameters() if not any(p is matrix for matrix in matrices)]
+        return [Muon(matrices, 6e-3, 0.03), AdamW(rest, 3e-3, (0.9, 0.98), weight_decay=0)]
+
+    def loss(self, examples: Sequence[Example], rng: Rng) -> Tensor:
+        batch: list[Example] = []
+        while sum(counts := [example.shape[2] for example in batch]) < self._BATCH_CHANNELS:
+            batch.append(examples[rng.integers(len(examples))])
+        steps = max(example.shape[1] for example in batch)
+        whole = np.zeros((2, steps, sum(counts), 2 * LOW + 1), np.float16)
+        for example, stop in zip(batch, np.cumsum(counts), strict=True):
+            whole[:, : example.shape[1], stop - example.shape[2] : stop] = example
+        gains = _gains(len(batch), rng).repeat(counts, axis=1)[:, None, :, None]
+        clean, artefact = (to_device(whole).float() * to_device(gains)).split(1)
+        heads = Heads(counts, clean.device)
+        low, high = (clean[..., k : k + LOW] + artefact[..., k : k + LOW] for k in (0, LOW))
+        found = [x[:, STEPS_AHEAD:] for x in self.core.remover(low, high, Past(), heads)[:2]]
+        targets = clean[:, :-STEPS_AHEAD], artefact[:, :-STEPS_AHEAD]
+        return cautious_loss(found[0], found[1], *targets, heads).sum() / 64
+
+    def forward(self, noisy_uv: Samples) -> Samples:
+        inputs = _steps(np.pad(noisy_uv, ((0, 0), (0, _DELAY + STEP))))
+        clean = self.core.run(*map(to_device, inputs), Past())[0].transpose(0, 1).flatten(1)
+        return clean[:, _DELAY : _DELAY + noisy_uv.shape[1]].cpu().numpy()
+
+
+_DELAY = STEPS_AHEAD * STEP + HOP
+
+
+def _steps(samples: Samples) -> list[Samples]:
+    """The first two inputs of a `Stream`."""
+    ahead = lapped.windows(samples)
+    due = np.pad(ahead[..., :STEP], ((0, 0), (STEPS_AHEAD, 0), (0, 0)))[:, :-STEPS_AHEAD]
+    return [x.swapaxes(0, 1)[None].copy() for x in (ahead, due)]
 
 
 class _Conv(nn.Conv2d):
@@ -53,127 +142,6 @@ class _Conv(nn.Conv2d):
 
     def __init__(self, inputs: int, outputs: int, taps: int = 1) -> None:
         super().__init__(inputs, outputs, (1, taps), padding=(0, taps // 2))
-
-
-class _PastConv(nn.Conv2d):
-    """Sees now, a second ago and two seconds ago: what is usual for this signal."""
-
-    SPACING = 4
-
-    def __init__(self, inputs: int, outputs: int) -> None:
-        super().__init__(inputs, outputs, (1, 3), dilation=(1, self.SPACING))
-
-    def forward(self, input: Tensor) -> Tensor:
-        return super().forward(functional.pad(input, (2 * self.SPACING, 0)))
-
-
-def _channel_mean(x: Tensor) -> Tensor:
-    """Shape (batch, width, channels, steps) to (batch, width, 1, steps)."""
-    if not torch.jit.is_tracing():  # type: ignore[attr-defined, no-untyped-call]
-        return x.mean(dim=2, keepdim=True)
-    # ONNX Runtime has no int8 mean over one axis, but has a global pool. In its channels-last
-    # layout, these reshapes and permutes move nothing.
-    columns = x.permute(0, 2, 3, 1).squeeze(0).flatten(1)[None, :, None].permute(0, 3, 1, 2)
-    pooled = functional.adaptive_avg_pool2d(columns, 1).permute(0, 2, 3, 1)
-    return pooled.reshape(1, 1, -1, int(x.shape[1])).permute(0, 3, 1, 2)
-
-
-class MaskNetwork(nn.Module):
-    """From log magnitudes, shape (batch, channels, steps, 64), to the share of each to remove.
-
-    All channels share the weights, and each also sees a summary of the whole head, so any montage
-    fits. The last layer sets a threshold for each coefficient, and the sigmoid of its distance
-    from that is a Wiener gain. The layout is the engines' own, so the permutes cost nothing.
-    """
-
-    STEP = 64
-    STEPS_AHEAD = 2
-    STEPS_BEHIND = 2 + 2 * _PastConv.SPACING
-
-    def __init__(self, width: int = 32, head_width: int = 64) -> None:
-        super().__init__()
-        self.embed = _Conv(self.STEP, width)
-        self.near = _Conv(width, width, 3)
-        self.far = _PastConv(width, width)
-        self.head = nn.Sequential(
-            _Conv(width, head_width, 3),
-            nn.ReLU(),
-            _PastConv(head_width, head_width),
-            nn.ReLU(),
-            _Conv(head_width, width),
-        )
-        self.late = _Conv(width, width, 3)
-        self.threshold = _Conv(width, self.STEP)
-        nn.init.constant_(self.threshold.get_parameter("bias"), -4)
-
-    def forward(self, features: Tensor) -> Tensor:
-        x = features.permute(0, 3, 1, 2)
-        own = self.embed(x).relu()
-        near = self.near(own).relu()
-        context = (self.far(near) + self.head(_channel_mean(own))).relu()
-        threshold = self.threshold(near + self.late(context).relu())
-        return torch.sigmoid(x + threshold).permute(0, 2, 3, 1)
-
-
-class CompactDenoiser(DenoiserNetwork):
-    """Subtracts a share of each coefficient of a learnt lapped transform, which starts as an MDCT.
-
-    The signal itself never passes through the network. So int8 rounds only the shares, EEG of any
-    size is safe from clipping, and where the shares are zero the output is exactly the input.
-    """
-
-    HOP = 16
-    _UNIT_UV = 4.0  # A coefficient of this size is where the logarithm sets in.
-    crop = 10 * RATE_HZ
-
-    def __init__(self) -> None:
-        super().__init__()
-        hop = self.HOP
-        n, k = torch.arange(2 * hop)[:, None] + 0.5, torch.arange(hop) + 0.5
-        window = torch.sin(torch.pi * n / (2 * hop)) * (2 / hop) ** 0.5
-        basis = window * torch.cos(torch.pi / hop * (n + hop / 2) * k)
-        self.analysis = nn.Parameter(basis)
-        self.synthesis = nn.Parameter(torch.cat((basis[hop:].T, basis[:hop].T)))
-        self.core = MaskNetwork()
-
-    @property
-    def method(self) -> Masking:
-        return Masking(
-            self.analysis.detach().numpy() / self._UNIT_UV,
-            self.synthesis.detach().numpy() * self._UNIT_UV,
-            MaskNetwork.STEP,
-            MaskNetwork.STEPS_BEHIND,
-            MaskNetwork.STEPS_AHEAD,
-        )
-
-    def core_input(self, noisy_uv: Tensor) -> Tensor:
-        return (self._coefficients(noisy_uv).abs() + 1).log()
-
-    def batch_size(self, channels: int) -> int:
-        return max(4, 64 // channels)
-
-    def parameter_groups(self) -> list[dict[str, Any]]:
-        return [
-            {"params": self.core.parameters(), "lr": 5e-3, "weight_decay": 0.02},
-            {"params": [self.analysis, self.synthesis], "lr": 5e-4, "weight_decay": 0.0},
-        ]
-
-    def loss(self, estimate: Tensor, clean: Tensor, noisy: Tensor) -> Tensor:
-        return cautious_loss(estimate, clean, noisy)
-
-    def forward(self, noisy_uv: Tensor) -> Tensor:
-        coefficients = self._coefficients(noisy_uv)
-        shares = self.core((coefficients.abs() + 1).log())
-        removed = (coefficients * shares).reshape(*noisy_uv.shape[:2], -1, self.HOP)
-        earlier, later = (self.synthesis * self._UNIT_UV).split(self.HOP)
-        artefact = (removed @ earlier)[:, :, :-1] + (removed @ later)[:, :, 1:]
-        clean: Tensor = noisy_uv - artefact.flatten(2)[..., : noisy_uv.shape[-1]]
-        return clean
-
-    def _coefficients(self, noisy_uv: Tensor) -> Tensor:
-        padded = functional.pad(noisy_uv, (self.HOP, MaskNetwork.STEP))
-        frames = padded.unfold(-1, 2 * self.HOP, self.HOP) @ (self.analysis / self._UNIT_UV)
-        return frames.reshape(*noisy_uv.shape[:2], -1, MaskNetwork.STEP)
 
 
 class ChannelsLast(nn.Sequential):
@@ -192,7 +160,7 @@ class PublishedDenoiser(DenoiserNetwork):
     The text allows one activation a block or one a layer. We take the stronger: one a layer.
     """
 
-    crop = RATE_HZ  # It sees only 21 samples, so many short examples teach it the most.
+    _CROP, _BATCH = RATE_HZ, 16  # It sees only 21 samples, so short examples teach it the most.
 
     def __init__(self, channels: Sequence[str], scale_uv: float) -> None:
         super().__init__()
@@ -203,21 +171,38 @@ class PublishedDenoiser(DenoiserNetwork):
             nn.init.kaiming_normal_(layers[-2].get_parameter("weight"), a=0.2)
         self.core = ChannelsLast(*layers, _Conv(widths[-1], len(channels), taps=3))
         self._method = Waveform(tuple(channels), scale_uv, reach=len(widths))
-        self.half_precision = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+        self._half_precision = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
     @property
     def method(self) -> Waveform:
         return self._method
 
-    def core_input(self, noisy_uv: Tensor) -> Tensor:
-        return (noisy_uv / self.method.scale_uv).transpose(1, 2)[:, None].contiguous()
+    def core_inputs(self, noisy_uv: Samples) -> list[Samples]:
+        scaled = noisy_uv[:, -10 * RATE_HZ :] / np.float32(self.method.scale_uv)
+        return [np.ascontiguousarray(scaled.T[None, None])]
 
-    def batch_size(self, channels: int) -> int:
-        return 16
+    def prepare(self, pair: Samples) -> Example:
+        return _halved(pair)
 
-    def parameter_groups(self) -> list[dict[str, Any]]:
-        return [{"params": self.parameters(), "lr": 1.2e-3, "weight_decay": 0.01}]
+    def optimisers(self) -> list[Optimizer]:
+        return [AdamW(self.parameters(), 1.2e-3, (0.9, 0.98), weight_decay=0.01)]
 
-    def forward(self, noisy_uv: Tensor) -> Tensor:
-        clean: Tensor = self.core(self.core_input(noisy_uv))
-        return clean[:, 0].transpose(1, 2).float() * self.method.scale_uv
+    def loss(self, examples: Sequence[Example], rng: Rng) -> Tensor:
+        chosen = [examples[index] for index in rng.integers(len(examples), size=self._BATCH)]
+        crops = [
+            x[..., rng.integers(x.shape[2] - self._CROP + 1) :][..., : self._CROP] for x in chosen
+        ]
+        gains = _gains(len(crops), rng)[..., None, None]
+        clean, artefact = to_device(np.stack(crops, axis=1) * gains)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._half_precision):
+            estimate = self.clean_batch(clean + artefact)
+        return waveform_loss(estimate, clean).mean()
+
+    def forward(self, noisy_uv: Samples) -> Samples:
+        return self.clean_batch(to_device(noisy_uv[None]))[0].cpu().numpy()
+
+    def clean_batch(self, noisy_uv: Tensor) -> Tensor:
+        """Shape (batch, channels, samples)."""
+        scaled = (noisy_uv / self.method.scale_uv).transpose(1, 2)[:, None].contiguous()
+        clean: Tensor = self.core(scaled)[:, 0].transpose(1, 2).float() * self.method.scale_uv
+        return clean

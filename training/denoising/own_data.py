@@ -12,12 +12,13 @@ from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions, Recording, open_recording
 from device_runtime.stream import RATE_HZ, Samples, StreamInfo
 from training.denoising import ica
+from training.denoising.examples import SCENE
 from training.denoising.loading import stretches
-from training.denoising.mixing import SCORED_S
+from training.prediction.data.patient import file_fingerprint
 
 log = logging.getLogger(__name__)
 
-_LENGTH = SCORED_S * RATE_HZ
+_SHORTEST = 5 * RATE_HZ
 _ICA_LENGTH = 600 * RATE_HZ  # The thesis decomposes ten minutes at a time.
 _VALIDATION_SHARE = 0.2
 
@@ -29,6 +30,7 @@ class OwnData:
     Attributes:
         channels: Of the first recording. The others are read with the same.
         seizure_s: How much of the targets is seizure.
+        fingerprints: Of every file, so that ``train`` can tell if its test period was fitted.
     """
 
     options: ReadOptions
@@ -36,6 +38,7 @@ class OwnData:
     train: list[Samples] = field(default_factory=list)
     validation: list[Samples] = field(default_factory=list)
     seizure_s: float = 0.0
+    fingerprints: set[str] = field(default_factory=set)
 
     def add_pair(self, noisy_path: Path, clean_path: Path) -> None:
         """Add a recording and its cleaned copy, which may differ in rate."""
@@ -75,6 +78,7 @@ class OwnData:
         options = replace(self.options, channels=self.channels or self.options.channels)
         recording = open_recording(path, options)
         self.channels = recording.info.channels
+        self.fingerprints |= {file_fingerprint(part.file.path) for part in recording.parts}
         return recording
 
     def _filter(self, samples: Samples, recording: Recording) -> Samples:
@@ -82,12 +86,11 @@ class OwnData:
 
     def _add(self, noisy: Samples, clean: Samples) -> None:
         both = np.stack((clean, noisy - clean))
-        starts = range(0, both.shape[2] - _LENGTH + 1, _LENGTH)
-        pairs = [both[..., start : start + _LENGTH] for start in starts]
-        pairs = [pair for pair in pairs if pair[0].std() > 0.1]  # RRMSE needs a live target.
-        split = round(len(pairs) * (1 - _VALIDATION_SHARE))
-        self.train += pairs[:split]
-        self.validation += pairs[split:]
+        split = round(both.shape[2] * (1 - _VALIDATION_SHARE))
+        for pairs, part in ((self.train, both[..., :split]), (self.validation, both[..., split:])):
+            pieces = np.split(part, range(SCENE, part.shape[2], SCENE), axis=2)
+            # RRMSE needs a live target.
+            pairs += [x for x in pieces if x.shape[2] >= _SHORTEST and x[0].std() > 0.1]
 
 
 def varied(pairs: Sequence[Samples], seed: int, *, any_montage: bool) -> Iterator[Samples]:

@@ -2,9 +2,9 @@
 
 import hashlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,17 @@ import torch
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions
 from device_runtime.stream import Samples
-from training.denoising.corpus import CREDITS, load_corpus
-from training.denoising.examples import Examples, mixed_pairs
+from training.denoising.corpus import load_corpus
+from training.denoising.examples import mixed_pairs
 from training.denoising.fit import fit
 from training.denoising.head import ELECTRODES
-from training.denoising.networks import CompactDenoiser, DenoiserNetwork, PublishedDenoiser
+from training.denoising.networks import CompactDenoiser, DenoiserNetwork, Example, PublishedDenoiser
 from training.denoising.own_data import OwnData, varied
 
 log = logging.getLogger(__name__)
+
+_CALIBRATION_PAIRS = 48
+_VALIDATION_MIXTURES = 100
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Recipe:
     """Everything that decides a denoiser.
 
     Attributes:
-        corpus: The folder of public recordings, from which ``mixtures`` examples are drawn.
+        corpus: A corpus file, or a folder of the public recordings. It gives ``mixtures`` examples.
         pairs: Noisy recordings and their clean versions.
         raw: Recordings whose targets ICA makes.
         options: How to read those. Its channels are also the published network's montage.
@@ -53,11 +56,11 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Fitted:
-    """A network, the examples that it learnt from and was validated on, and its record."""
+    """A network, some pairs that it learnt from, those it was validated on, and its record."""
 
     network: DenoiserNetwork
-    train: Examples
-    validation: Examples
+    calibration: list[Samples]
+    validation: list[Samples]
     card: dict[str, Any]
 
 
@@ -68,38 +71,43 @@ def train_denoiser(recipe: Recipe, work: Path) -> Fitted:
     compact = recipe.model == "compact"
     channels = own.channels or recipe.options.channels or ELECTRODES
     train: list[Iterator[Samples]] = [varied(own.train, recipe.seed, any_montage=compact)]
-    validation = [iter(own.validation)]
+    validation, credits = list(own.validation), []
     if recipe.corpus:
         if not compact and (unknown := [name for name in channels if name not in ELECTRODES]):
             raise InputError(f"the corpus has no {unknown[0]}: choose from {','.join(ELECTRODES)}")
-        corpus, fixed = load_corpus(recipe.corpus, work), None if compact else channels
-        count, seed = recipe.mixtures, recipe.seed
-        train.append(mixed_pairs(corpus.part("train"), count, seed, fixed, augment=True))
-        held = min(count, 300)
-        validation.append(mixed_pairs(corpus.part("validation"), held, seed, fixed, augment=False))
+        corpora, fixed = load_corpus(recipe.corpus, work), None if compact else channels
+        credits, held = list(corpora.credits), min(recipe.mixtures, _VALIDATION_MIXTURES)
+        train.insert(0, mixed_pairs(corpora.parts["train"], recipe.mixtures, recipe.seed, fixed))
+        validation += mixed_pairs(corpora.parts["validation"], held, recipe.seed, fixed)
+        if not corpora.parts["train"].has("sleep"):
+            log.warning(
+                "The corpus has no sleep to fit, so only synthetic slow waves stand for it."
+            )
     log.info("Preparing examples")
-    examples, held_out = Examples(chain(*train)), Examples(chain(*validation))
-    if not examples.groups or not held_out.groups:
+    calibration = [pair for pairs in train for pair in islice(pairs, _CALIBRATION_PAIRS)]
+    if not calibration or not validation:
         raise InputError("the recordings are too short to train and validate on: give 30 s or more")
 
     torch.manual_seed(recipe.seed)
-    # Subnormal gradients of closed masks would slow every step several times over.
+    network = CompactDenoiser() if compact else PublishedDenoiser(channels, _scale(calibration))
+    examples = [network.prepare(pair) for pair in chain(calibration, *train)]
+    checkpoint = work / f"checkpoint-{_fingerprint(recipe, examples)}.pt"
+    # Subnormal gradients of closed gates would slow every step several times over.
     torch.set_flush_denormal(True)
     try:
-        network = CompactDenoiser() if compact else PublishedDenoiser(channels, _scale(examples))
-        checkpoint = work / f"checkpoint-{_fingerprint(recipe, examples)}.pt"
-        curve = fit(network, examples, held_out, recipe.steps, recipe.seed, checkpoint)
+        curve = fit(network, examples, validation, recipe.steps, recipe.seed, checkpoint)
     finally:
         torch.set_flush_denormal(False)
     card = {
         **{name: getattr(recipe, name) for name in ("model", "steps", "seed")},
-        "examples": sum(map(len, examples.groups.values())),
-        "credits": CREDITS if recipe.corpus else [],
+        "examples": len(examples),
+        "credits": credits,
         "own_pairs": len(recipe.pairs),
         "own_model_labelled": len(recipe.raw),
+        "own_files": sorted(own.fingerprints),
         "validation_rrmse": curve,
     }
-    return Fitted(network, examples, held_out, card)
+    return Fitted(network, calibration, validation, card)
 
 
 def _read_own(recipe: Recipe) -> OwnData:
@@ -110,18 +118,18 @@ def _read_own(recipe: Recipe) -> OwnData:
         own.add_raw(path)
     if not recipe.corpus and own.seizure_s == 0:
         log.warning(
-            "No seizure is marked in these recordings. A denoiser that has seen none erases them: "
-            "add recordings with marked seizures, or --corpus."
+            "No seizure is marked in these recordings. A denoiser that has seen none erases them, "
+            "and sleep too: add recordings with both, or --corpus."
         )
     return own
 
 
-def _scale(examples: Examples) -> float:
-    return float(np.sqrt(np.mean([noisy.var() for noisy, _ in examples])))
+def _scale(pairs: Sequence[Samples]) -> float:
+    return float(np.sqrt(np.mean([pair.sum(axis=0).var() for pair in pairs])))
 
 
-def _fingerprint(recipe: Recipe, examples: Examples) -> str:
+def _fingerprint(recipe: Recipe, examples: Sequence[Example]) -> str:
     digest = hashlib.sha256(repr((recipe.model, recipe.steps, recipe.seed)).encode())
-    for pair in chain(*examples.groups.values()):
-        digest.update(pair[..., ::16].tobytes())
+    for example in examples:
+        digest.update(example[..., ::16].tobytes())
     return digest.hexdigest()[:12]

@@ -13,13 +13,14 @@ def test_every_failure_is_one_line_of_our_own(name):
     with pytest.raises(EngineError, match=r"^\w+ could not load [^\n]*$"):
         Engine(name).load(Network({f"int8.{name}": b"not a model"}), (1, 2))
     model = load_denoiser()
-    session = Engine(name).load(model.network, (1, 2, 20, model.method.step))
+    shapes = [(1, 1, 2, 80), (1, 1, 2, 64), *(line.shape(2) for line in model.method.lines)]
+    run = Engine(name).load_stepper(model.network, shapes)
     with pytest.raises(EngineError, match=r"^\w+ could not run [^\n]*$"):
-        session(np.zeros((3, 3), np.float32))
+        run([np.zeros((3, 3), np.float32)] * len(shapes), [])
 
 
 def test_the_default_is_whatever_is_installed_and_a_missing_one_names_its_package(monkeypatch):
-    monkeypatch.setattr(engines, "find_spec", lambda name: name == "onnxruntime")
+    monkeypatch.setattr(engines, "_package", {"onnx": "onnxruntime"}.get)
     assert choose_engine().name == "onnx"
     with pytest.raises(EngineError, match="pip install ai-edge-litert"):
         choose_engine("tflite")

@@ -6,6 +6,7 @@ from benchmarks.device import bench, machine, results
 from seizure_advisor.cli import main
 
 
+@pytest.mark.slow
 def test_reports_the_agreed_keys_saves_compares_and_fails_on_a_missed_target(
     tmp_path, capsys, monkeypatch
 ):
@@ -14,11 +15,15 @@ def test_reports_the_agreed_keys_saves_compares_and_fails_on_a_missed_target(
     assert main(["bench", "--json", "--rounds", "1", "--sustained", "0.1", "--save", saved]) == 1
     result = json.loads(capsys.readouterr().out)
     assert result["target_met"] is False
+    assert result["live_target_met"] is False
+    assert result["denoise_live_10min_s"] == min(result["denoise_live_s"].values()) > 0
     for key in ("denoise_10min_s", "reference_10min_s", "realtime_factor", "peak_rss_mb"):
         assert result[key] > 0
     assert result["bundle"]["channels"] == 8
     assert result["stages"]["onnx"]["denoise"]["p99_ms"] > 0
-    assert "MISSED" in "\n".join(results.describe(result))
+    text = "\n".join(results.describe(result | {"target_met": True}))
+    assert "10 s blocks: met" in text
+    assert "live blocks: MISSED" in text
     assert main(["run", "--source", "demo", "--json", *result["recommended"]]) == 0
 
     slower = tmp_path / "slower.json"

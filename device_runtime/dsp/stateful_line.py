@@ -1,0 +1,59 @@
+"""Runs a denoiser that carries its state between calls."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from device_runtime.dsp.denoiser_model import LONGEST_CALL, Stateful
+from device_runtime.inference.engines import Engine, Network, Stepper
+from device_runtime.stream import Samples
+
+# An engine is quickest on fixed shapes. In steps: replay, catching up, and live.
+_CALLS = (LONGEST_CALL, 4, 1)
+
+
+class StatefulLine:
+    """Hands the network each new step, the older one that is due, and its own past."""
+
+    def __init__(self, network: Network, method: Stateful, count: int, engine: Engine) -> None:
+        self.step, self.delay = method.step, method.delay
+        self._network, self._method, self._engine = network, method, engine
+        # A lone channel runs twice over: engines round a product of one row differently.
+        self._rows = rows = max(count, 2)
+        self._signal = np.zeros((rows, self.delay + LONGEST_CALL * self.step), np.float32)
+        self._past = [np.zeros(line.shape(rows), np.float32) for line in method.lines]
+        self._calls: dict[int, tuple[Stepper, list[Samples]]] = {}
+        self._prepare(self.step)
+
+    def reset(self) -> None:
+        """Forget the past."""
+        for buffer in (self._signal, *self._past):
+            buffer[:] = 0
+
+    def next_call(self, ready: int) -> int:
+        """The longest call that these samples fill."""
+        for steps in _CALLS:
+            if steps * self.step <= ready:
+                break
+        return steps * self.step
+
+    def process(self, samples: Samples, out: Samples) -> None:
+        """Clean one call's samples into ``out``."""
+        n, signal = samples.shape[1], self._signal
+        run, inputs = self._calls.get(n) or self._prepare(n)
+        signal[:, self.delay : self.delay + n] = samples
+        clean = out if len(out) == self._rows else np.empty((self._rows, n), np.float32)
+        run(inputs, [clean.reshape(1, self._rows, -1, self.step).swapaxes(1, 2), *self._past])
+        if clean is not out:
+            out[:] = clean[:1]
+        signal[:, : self.delay] = signal[:, n : n + self.delay]
+
+    def _prepare(self, n: int) -> tuple[Stepper, list[Samples]]:
+        def steps_of(start: int, width: int) -> Samples:
+            windows = sliding_window_view(self._signal[:, start:], width, axis=1)
+            return windows[None, :, : n : self.step].swapaxes(1, 2)
+
+        overlap = self._method.overlap
+        newest = steps_of(self.delay - overlap, overlap + self.step)
+        inputs = [newest, steps_of(0, self.step), *self._past]
+        self._calls[n] = self._engine.load_stepper(self._network, [x.shape for x in inputs]), inputs
+        return self._calls[n]

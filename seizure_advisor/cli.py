@@ -28,6 +28,7 @@ COMMANDS = {
     "pretrain": "fit an encoder on other people's EEG",
     "train-denoiser": "fit and export a denoiser",
     "train-detector": "fit and export a seizure detector",
+    "train-classifier": "fit or fine-tune a classifier of independent components",
     "listen": "receive alarms over BLE or serial",
     "test-alarm": "send a test alarm and wait for its acknowledgement",
     "bonds": "list or remove paired phones",
@@ -48,7 +49,7 @@ COMMANDS = {
 _EXTRA_OF_MODULE = {
     **dict.fromkeys(("torch", "scipy", "onnx", "onnxscript", "sklearn", "pymoo"), "train"),
     **dict.fromkeys(("litert_torch", "ai_edge_quantizer", "timescoring"), "train"),
-    **dict.fromkeys(("mne", "mne_icalabel", "meegkit"), "ica"),
+    **dict.fromkeys(("mne", "mne_icalabel", "meegkit", "picard"), "ica"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
     **dict.fromkeys(("flask", "cheroot", "segno", "werkzeug"), "console"),
     "matplotlib": "plot",

@@ -1,0 +1,1 @@
+"""Independent components of EEG, and Lopes's classifier of them as brain or artefact."""

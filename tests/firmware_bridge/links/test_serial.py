@@ -27,11 +27,12 @@ def state(bridge, link=0):
     return bridge.status()["links"][link]["state"]
 
 
+@pytest.mark.slow
 def test_real_eeg_from_an_emulated_cyton_through_run_reaches_listen(
     real_data, cable, start, tmp_path
 ):
     # Its every window is positive: this proves the path, not a prediction.
-    bundle = write_bundle(tmp_path / "bundle", AlarmPolicy(sph_s=600, sop_s=60))
+    bundle = write_bundle(tmp_path / "bundle", AlarmPolicy(sph_s=600, sop_s=60), simulated=False)
     channels = ",".join(bundle.channels)
     recording = real_data / "eegmmidb" / "S001R03.edf"
     cyton = start("emulate-cyton", recording, "--channels", channels, "--speed", 8, "--loop")

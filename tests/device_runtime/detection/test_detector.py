@@ -1,4 +1,7 @@
+import tarfile
 from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,6 +9,8 @@ from hypothesis import given, settings
 
 from device_runtime.advisor import Advisor
 from device_runtime.detection.detector import pool
+from device_runtime.detection.model import load_detector
+from device_runtime.detection.review import Reviewer
 from device_runtime.events import Detection, Fault, Seizure
 from device_runtime.inference.engines import ENGINES
 from device_runtime.recordings import open_recording
@@ -134,6 +139,16 @@ def test_a_seizure_is_sustained_and_timed():
     assert sustained.detected_t <= ONSET_S + 35
     true_s = SimulatedPatient(5, seizures=1).seizures[0].duration_s
     assert end.duration_s == pytest.approx(true_s, abs=10)
+
+
+def test_the_first_releases_file_marks_and_times_it_too():
+    with tarfile.open(Path(__file__).parents[2] / "released" / "683dc96.tar.xz") as archive:
+        model = load_detector(archive.extractfile("shipped.detector").read())
+    info, samples = seizure()
+    source = SimpleNamespace(info=info, blocks=lambda: [Block(0, samples)])
+    found = Reviewer(model).score(source).events
+    assert [event.type for event in found] == ["seizure", "sustained", "seizure_end"]
+    assert found[0].t == pytest.approx(ONSET_S, abs=8)
 
 
 def test_a_seizure_of_seven_minutes_is_one_seizure_and_is_prolonged():

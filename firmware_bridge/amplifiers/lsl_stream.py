@@ -66,7 +66,6 @@ class LslDriver:
         expected: StreamInfo | None = None,
         search_s: float = _SEARCH_S,
     ) -> None:
-        self._lsl = load_pylsl()
         self._name = name
         self._channels = channels or None
         self._expected = expected
@@ -87,10 +86,11 @@ class LslDriver:
         return self._info
 
     def connect(self) -> None:
+        lsl = load_pylsl()  # Here, so that a liblsl that will not load can be a fault.
         quote = '"' if "'" in self._name else "'"
         if quote in self._name:
             raise InputError("an LSL stream's name cannot hold both kinds of quote: rename it")
-        found = self._lsl.resolve_bypred(f"name={quote}{self._name}{quote}", 1, self._search_s)
+        found = lsl.resolve_bypred(f"name={quote}{self._name}{quote}", 1, self._search_s)
         if not found:
             raise AmplifierError(
                 f"there is no LSL stream called {self._name!r} on this machine: start it, or check "
@@ -100,13 +100,13 @@ class LslDriver:
             raise AmplifierError(
                 f"{len(found)} LSL streams are called {self._name!r}: stop all but one"
             )
-        if found[0].nominal_srate() <= 0 or found[0].channel_format() == self._lsl.cf_string:
+        if found[0].nominal_srate() <= 0 or found[0].channel_format() == lsl.cf_string:
             raise AmplifierError(
                 f"the LSL stream {self._name!r} holds markers: name the EEG stream"
             )
         try:
             # Its own recovery would hide a loss, and accept a stream with other electrodes.
-            self._inlet = self._lsl.StreamInlet(found[0], max_buflen=_BUFFER_S, recover=False)
+            self._inlet = lsl.StreamInlet(found[0], max_buflen=_BUFFER_S, recover=False)
             self._adopt(self._inlet.info(self._search_s))
             self._inlet.open_stream(self._search_s)
         except RuntimeError as error:

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("as for run; each overrides the file")
     for flag, name in (("source", "S"), ("bundle", "B"), ("channels", "A,B"), ("state", "DIR")):
         group.add_argument(f"--{flag}", metavar=name)
+    group.add_argument("--invert", action="store_true", default=None)
     group.add_argument("--secrets", metavar="F")
     group.add_argument("--detector", metavar="F")
     group.add_argument("--sound-on-seizures", nargs="?", const=True, choices=["sustained"])

@@ -40,7 +40,8 @@ CPUQuota=100%
 IOSchedulingClass=best-effort
 IOSchedulingPriority=7
 IOWeight=10
-MemoryMax=400M
+# 400 MB, which leaves room for adapt.
+MemoryMax=400000000
 MemorySwapMax=0
 TasksMax=128
 OOMScoreAdjust=500"""

@@ -19,6 +19,7 @@ _CHECKS: dict[str, Callable[[Device], Iterator[Result]]] = {
     "latency": ports.check_latency,
     "source": source.check_source,
     "channels": source.check_channels,
+    "polarity": source.check_polarity,
     "bundle": models.check_bundle,
     "detector": models.check_detector,
     "bluetooth": links.check_bluetooth,

@@ -1,6 +1,7 @@
 """The engine, and the networks that it must run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.inference.bundle import load_bundle
 from device_runtime.inference.engines import Engine, choose_engine
 from device_runtime.stream import RATE_HZ, StreamInfo
+from device_runtime.supervision.deployment import Deployment
 from seizure_advisor.config import Config
 from seizure_advisor.setup.checks.device import Device, Result
 
@@ -32,15 +34,17 @@ def check_bundle(device: Device) -> Iterator[Result]:
         yield "warn", "there is none, so nothing is predicted: confirm seizures, then run retrain"
         return
     bundle = load_bundle(path)
-    info = device.info or StreamInfo(bundle.channels, RATE_HZ)
+    info = replace(device.info or StreamInfo(bundle.channels, RATE_HZ), mains_hz=config.mains)
     Advisor(bundle, info, engine=_engine(config))  # Loads it, and runs its self-test.
-    foreign = bundle.evidence.simulated and device.source.is_amplifier
-    proved = bundle.validated and not foreign
-    device.model = "validated" if proved or config.alert_unvalidated else "shadow"
+    deployment = Deployment(on_amplifier=device.source.is_amplifier, inverted=config.invert)
+    trusted = deployment.trusts(bundle, info)
+    device.model = "validated" if trusted or config.alert_unvalidated else "shadow"
     effect = "alerts by override" if config.alert_unvalidated else "alerts nobody"
-    if proved:
+    if trusted:
         yield "ok", f"{bundle.id} is validated, and passes its self-test"
-    elif foreign:
+    elif misfit := deployment.misfit(bundle, info):
+        yield "fail", f"{bundle.id} {effect}, since {misfit}"
+    elif bundle.evidence.simulated and deployment.on_amplifier:
         cause = "was trained on a simulated patient"
         yield "warn", f"{bundle.id} {cause}, and {effect}: train on the wearer"
     else:

@@ -59,6 +59,19 @@ def check_channels(device: Device) -> Iterator[Result]:
         yield "ok", "each is a scalp electrode, or a pair of them"
 
 
+def check_polarity(device: Device) -> Iterator[Result]:
+    source = device.source
+    if device.config.invert:
+        yield "ok", "the EEG is inverted before it is used"
+    elif source.kind == "cyton" or (
+        source.kind == "brainflow" and "cyton" in source.board[0].lower()
+    ):
+        cause = "a Cyton wired as OpenBCI advises gives its EEG upside down"
+        yield "warn", f"{cause}: if yours is, and has recorded nothing yet, set invert = true"
+    else:
+        yield "skip", "the EEG is used as it comes"
+
+
 def _foreseen(device: Device) -> StreamInfo | None:
     """What the amplifier will give, as far as the settings tell."""
     channels = device.config.channels

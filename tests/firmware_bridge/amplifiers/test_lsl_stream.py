@@ -108,6 +108,8 @@ def test_streams_that_cannot_be_used(name, monkeypatch, tmp_path):
     monkeypatch.setenv("LSLAPICFG", str(tmp_path / "missing.cfg"))
     with pytest.raises(InputError, match="LSLAPICFG"):
         open_amplifier(f"lsl:{name}")
+    with open_amplifier(f"lsl:{name}", wait=True) as source:
+        assert "LSLAPICFG" in source.problem
 
 
 def test_stamps_made_on_arrival_show_no_losses():

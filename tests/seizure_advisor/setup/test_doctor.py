@@ -77,6 +77,14 @@ def test_doctor_finds_the_ftdi_latency_behind_a_link(tmp_path, latency_ms, expec
     assert result == expected
 
 
+def test_doctor_queries_a_cytons_sign_and_knows_that_the_demo_is_in_shadow_on_it(tmp_path, capsys):
+    flags = [f"--source=cyton:{tmp_path}/port", "--link=command:true"]
+    flags.append("--channels=Fp1,Fp2,C3,C4,P7,P8,O1,O2")
+    _, checks = doctor(capsys, *flags, "--bundle=demo")
+    assert (checks["polarity"]["result"], checks["bundle"]["result"]) == ("warn", "warn")
+    assert "No warning will sound" in checks["sounds"]["detail"]
+
+
 @pytest.mark.slow
 def test_doctor_talks_to_the_amplifier():
     with emulator(powered=False) as cyton:

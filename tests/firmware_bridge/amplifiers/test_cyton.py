@@ -2,18 +2,22 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import serial
 
 from device_runtime.errors import InputError
+from device_runtime.recordings import EdfSignal, EdfWriter
 from firmware_bridge.amplifiers import Amplifier, open_amplifier
 from firmware_bridge.amplifiers.cyton import CytonDriver
 from tests.support.edf_files import Signal, counts, edf
 from tests.support.live import DEADLINE_S, Noise, collect, emulator, until
+from training.simulation import SimulatedPatient
 
 
 @pytest.mark.slow
@@ -124,6 +128,29 @@ def test_the_command_plays_an_edf(tmp_path):
     assert (ours.info.channels, process.returncode) == (("T7",), 0)
     assert not (tmp_path / "port").is_symlink()
     np.testing.assert_allclose(found[0], np.tile(counts(1, 1000) / 10, 2), atol=0.02)
+
+
+@pytest.mark.slow
+def test_the_manuals_example_works_on_what_simulate_writes(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/reference/amplifiers.md").read_text()
+    example = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("/tmp", str(tmp_path))
+    example = example.replace("night.edf", f"{tmp_path}/night.edf")
+    play, read = (
+        [sys.executable, "-m", "seizure_advisor", *line.split()[1:], "--json"]
+        for line in example.splitlines()
+    )
+    patient = SimulatedPatient()
+    signals = [EdfSignal(name, patient.info.rate_hz) for name in patient.info.channels]
+    with EdfWriter(tmp_path / "night.edf", signals) as writer:
+        for block in patient.blocks(end_s=60):
+            writer.write(block.samples_uv)
+    with subprocess.Popen([*play, "--speed=10"], stdout=subprocess.PIPE) as player:
+        player.stdout.readline()
+        with subprocess.Popen(read, stdout=subprocess.PIPE) as reader:
+            usable = any(json.loads(line).get("usable") for line in reader.stdout)
+            reader.terminate()
+        player.terminate()
+    assert usable
 
 
 def test_the_link_never_replaces_a_file(tmp_path):

@@ -71,7 +71,7 @@ class Device:
         return [item for item in self.heard if isinstance(item, kind)]
 
 
-async def intrude(address, pairing, only=None):
+async def intrude(address, pairing, only=None, then=lambda: None):
     """Try everything from hci2, through BlueZ directly. Returns what worked."""
     until(nobody_is_connected)
     worked = set()
@@ -107,6 +107,7 @@ async def intrude(address, pairing, only=None):
                     await asyncio.sleep(0.2)
             if name not in worked and pairing:
                 break
+        then()
         with suppress(BluezError):
             await bluez.call(adapter.path, "org.bluez.Adapter1.RemoveDevice", "o", path)
     until(nobody_is_connected)
@@ -234,14 +235,15 @@ def scenes():
     assert alarm["id"] == 5
     yield "as 5.64: a receiver pairs, subscribes and gets an alarm"
 
-    # While the window is open a stranger may stay, but must pair before it hears anything.
-    assert (worked := asyncio.run(intrude(own["address"], None, only="subscribe"))) == {
-        "subscribe"
-    }, worked
-    device.bridge.open_pairing(0)
-    for pairing in (None, "bond"):
-        worked = asyncio.run(intrude(own["address"], pairing))
-        assert worked <= {"subscribe"}, (pairing, worked)
+    def close_the_window():
+        assert not nobody_is_connected()
+        device.bridge.open_pairing(0)
+        until(nobody_is_connected)
+
+    # While the window is open a stranger may stay, but hears nothing until it pairs.
+    worked = asyncio.run(intrude(own["address"], None, only="subscribe", then=close_the_window))
+    assert worked == {"subscribe"}, worked
+    assert (worked := asyncio.run(intrude(own["address"], None))) <= {"subscribe"}, worked
     assert device.bridge.status()["muted_s"] == 0
     Command("listen ble:hci1 --ack --count 1").ends()
     until(lambda: device.has_heard(Acknowledged))

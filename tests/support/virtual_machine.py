@@ -11,6 +11,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import zlib
 from pathlib import Path
@@ -24,6 +25,7 @@ _MODULES = (
     *("ecdh_generic", "algif_hash", "algif_skcipher", "hci_vhci"),
     *("virtio_pci", "9pnet_virtio", "9p", "overlay", "xhci_pci", "ftdi_sio"),
 )
+_PREFIX = "/opt/seizure-advisor"
 _HEADER = Path(__file__).with_name("virtual_machine_header.c")
 _INIT = """#!/busybox sh
 /busybox mkdir /bin /host /memory /guest
@@ -78,13 +80,11 @@ def run(module, job, timeout_s, *, systemd=False, dongle=None):
     """
     image = _image()
     project = Path(__file__).resolve().parents[2]
-    (job / "start.sh").write_text(
-        f"export PATH={shlex.quote(_PATH)}\n{_UNDER_SYSTEMD if systemd else _ALONE}"
-    )
+    start = _installation(project) + (_UNDER_SYSTEMD if systemd else _ALONE)
+    (job / "start.sh").write_text(f"export PATH={shlex.quote(_PATH)}\n{start}")
     (job / "command.sh").write_text(
         f"export PATH={shlex.quote(_PATH)} HOME=/run TMPDIR=/run OPENBLAS_NUM_THREADS=1\n"
-        f"cd {shlex.quote(str(project))}\n"
-        f"{shlex.join([sys.executable, '-m', module])}\n"
+        f"{_PREFIX}/bin/python -m {module}\n"
     )
     shares = {"host": "path=/,readonly=on,multidevs=remap", "job": f"path={job}"}
     qemu = ["qemu-system-x86_64", "-m", "1536", "-cpu", "max", "-nic", "none", "-nographic"]
@@ -105,6 +105,20 @@ def run(module, job, timeout_s, *, systemd=False, dongle=None):
         except subprocess.TimeoutExpired:
             output.write(b"\nthe virtual machine ran out of time\n")
     return console.read_text(errors="replace")
+
+
+def _installation(project):
+    """Shell that makes the host's packages a virtual environment, where the guide puts one."""
+    python = Path(sys.executable).resolve()
+    site = f"lib/python{sysconfig.get_python_version()}/site-packages"
+    return f"""rm -rf {_PREFIX}; mkdir -p {_PREFIX}/{site}; cd {_PREFIX}; mkdir bin project packages
+mount --bind {shlex.quote(str(project))} project
+mount --bind {shlex.quote(sysconfig.get_path("purelib"))} packages
+printf '%s\\n' {_PREFIX}/project {_PREFIX}/packages > {site}/host.pth
+echo home = {shlex.quote(str(python.parent))} > pyvenv.cfg
+ln -s {shlex.quote(str(python))} bin/python
+chmod o+rx project {shlex.join(map(str, python.parents))}
+"""
 
 
 def _image():

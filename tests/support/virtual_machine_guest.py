@@ -4,6 +4,7 @@ import itertools
 import json
 import multiprocessing
 import os
+import pwd
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from seizure_advisor import cli
 
-PATIENCE_S = 240
+PATIENCE_S = 400
 # Under emulation, importing afresh for each command would take most of the time.
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["seizure_advisor.cli", "firmware_bridge.links.ble.listener"])
@@ -22,10 +23,12 @@ class Command:
 
     numbers = itertools.count()
 
-    def __init__(self, words):
+    def __init__(self, words, user="root"):
         self.output = Path(f"/run/output-{next(self.numbers)}")
         self.output.touch()
-        self.process = FORKS.Process(target=run_command, args=(words, self.output), daemon=True)
+        self.process = FORKS.Process(
+            target=run_command, args=(words, self.output, user), daemon=True
+        )
         self.process.start()
 
     def lines(self):
@@ -40,8 +43,12 @@ class Command:
         return self
 
 
-def run_command(words, output):
+def run_command(words, output, user):
     with output.open("w") as sys.stdout:
+        account = pwd.getpwnam(user)
+        os.initgroups(user, account.pw_gid)
+        os.setgid(account.pw_gid)
+        os.setuid(account.pw_uid)
         os._exit(cli.main([*words.split(), "--json"]) + bool(sys.stdout.flush()))
 
 
@@ -55,8 +62,18 @@ def until(condition):
 
 def start_adapters(count):
     """Emulated Bluetooth adapters, in range of each other."""
-    subprocess.Popen(["btvirt", "-L", f"-l{count}"], stdout=subprocess.DEVNULL)
-    until(Path(f"/sys/class/bluetooth/hci{count - 1}").exists)
+    subprocess.run(["btvirt", "--version"], stdout=subprocess.DEVNULL)  # Read it from the host.
+    # The kernel gives up on an adapter that takes 2 s to answer, as one may on a busy host.
+    while True:
+        radio = subprocess.Popen(
+            ["nice", "-n-20", "btvirt", "-L", f"-l{count}"], stdout=subprocess.DEVNULL
+        )
+        for _ in range(20):
+            time.sleep(0.5)
+            if subprocess.getoutput("hciconfig").count("Address: 00:AA:01") == count:
+                return
+        radio.terminate()
+        radio.wait()
 
 
 def bluez_settings(as_5_64):

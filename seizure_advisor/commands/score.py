@@ -61,7 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     gate = training_options.gate(args)
     seizures, recording = _truth(args)
-    log = read_alarms(args.alarms, recording.info.start if recording else None, args.encoding)
+    start = recording.info.start if recording else None
+    log = read_alarms(args.alarms, start, options=reading_options.read_options(args))
     recorded, from_s = Spans.of_recording(recording) if recording else None, _from_s(args, log)
     policy = log_policy(log, _seconds(args.sph_minutes), _seconds(args.sop_minutes))
     postictal_s = _seconds(args.postictal_minutes)

@@ -30,10 +30,7 @@ def measures(score: Score) -> dict[str, str]:
         "Brier skill": number(score.brier_skill),
         "Rank test": f"{_p(score.p_value)} "
         f"(moved seizures: sensitivity {number(score.surrogate_sensitivity)})",
-        "Same time of day": f"{_p(score.clock_p_value)} (seizures moved among {score.clock_days:g} "
-        f"watched days{f'; {CLOCK_DAYS} are needed' * (score.clock_days < CLOCK_DAYS)})"
-        if score.clock_days
-        else _NOT_KNOWN,
+        "Against the clock": _clock(score),
         "Published t-test": f"{_p(score.t_test_p_value)} (too lenient to rely on)",
         "Random predictor": f"sensitivity {number(score.random_sensitivity)}, "
         f"{_p(score.random_p_value)}",
@@ -51,6 +48,14 @@ def describe(score: Score) -> str:
 def number(value: float | None, form: str = ".2f") -> str:
     """A measure that may be missing."""
     return _NOT_KNOWN if value is None else format(value, form)
+
+
+def _clock(score: Score) -> str:
+    if not score.clock_days:
+        return _NOT_KNOWN
+    days = f"{score.clock_days:g} day{'s' * (score.clock_days != 1)}"
+    short = f", where {CLOCK_DAYS} are needed" * (score.clock_days < CLOCK_DAYS)
+    return f"{_p(score.clock_p_value)} (a seizure's time of day was watched on {days}{short})"
 
 
 def _p(value: float | None) -> str:

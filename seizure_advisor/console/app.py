@@ -15,6 +15,7 @@ from seizure_advisor.console.key import KeyFile
 from seizure_advisor.console.screens import diary, mark, model, now, phones, review
 from seizure_advisor.display.wording import sentence
 
+_ASKED_BY_SCRIPTS = ("now.live", "now.traces", "mark.eeg", "mark.score")
 _log = logging.getLogger(__name__)
 
 
@@ -63,7 +64,7 @@ def _refusal(error: Exception) -> Response:
     else:
         _log.exception("%s %s failed", request.method, request.path)
         status, message = 500, "The console failed to do that. The device itself is not affected."
-    if request.method not in ("GET", "HEAD") or "X-Console" in request.headers:
+    if request.method not in ("GET", "HEAD") or request.endpoint in _ASKED_BY_SCRIPTS:
         return make_response(jsonify(message=message), status, headers)
     if isinstance(error, NotStartedError):
         status = 200

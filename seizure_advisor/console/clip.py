@@ -55,8 +55,8 @@ def write_clip(folder: StateFolder, entry: DiaryEntry, clock: ClockMap, out: Pat
         for start, stop in holes[:_MOST_ANNOTATIONS]
     ]
     onset = clock.at(entry.onset_s)
-    began = onset and onset + timedelta(seconds=first / rate_hz - entry.onset_s)
-    # A whole second, since readers disagree on a fraction in the start.
+    began = onset and onset + timedelta(seconds=first / rate_hz - entry.onset_s + 0.5)
+    # The nearest whole second, since readers disagree on a fraction in the start.
     began = began.replace(microsecond=0) if began and 1985 <= began.year <= 2084 else None
     need_room(out.parent, 2 * len(signals) * (end - first))
     per_record = -(-len(notes) // max(int((end - first) / rate_hz / record_s), 1))
@@ -73,7 +73,7 @@ def write_clip(folder: StateFolder, entry: DiaryEntry, clock: ClockMap, out: Pat
 
 
 def _annotations(entry: DiaryEntry, start_t: float) -> list[Annotation]:
-    """The note stays out, since it may name somebody. So may nothing else in the file."""
+    """The note stays out, since it may name somebody."""
     text = _TEXTS.get(entry.status, "Rejected mark")
     return [Annotation(max(entry.onset_s - start_t, 0), entry.duration_s, text)]
 

@@ -19,7 +19,9 @@ def day(moment: date, *, year: bool = False) -> str:
 
 
 def when(moment: datetime | None) -> str:
-    return f"{moment:%a} {day(moment)}, {moment:%H:%M}" if moment else "Time of day unknown"
+    if moment is None:
+        return "Time of day unknown"
+    return f"{moment:%a} {day(moment, year=moment.year != date.today().year)}, {moment:%H:%M}"
 
 
 def verdict(entry: DiaryEntry) -> str:

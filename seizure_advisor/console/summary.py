@@ -180,15 +180,21 @@ class Record:
         self.last_day = max(known, default=self.today)
 
     def summary(self, first: date | None = None, last: date | None = None) -> Summary:
-        """By default the whole record, or its last year."""
-        last = last or max(self.last_day, first or date.min)
-        if first is None:
-            year_ago = date.fromordinal(max(last.toordinal() - _USUAL_PERIOD_DAYS + 1, 1))
-            first = min(max(self.first_day, year_ago), last)
-        if not (0 <= (last - first).days < LONGEST_PERIOD_DAYS and 1970 <= first.year < 3000):
+        """By default the whole record, or its last year. Days outside it are left out."""
+        if first and last and first > last:
+            raise InputError(f"{first} is after {last}: give the earlier day first")
+        last = min(last, max(self.last_day, self.today)) if last else self.last_day
+        year_ago = date.fromordinal(max(last.toordinal() - _USUAL_PERIOD_DAYS + 1, 1))
+        first = max(self.first_day, first or year_ago)
+        if first > last:
             raise InputError(
-                f"cannot sum up {first} to {last}: choose from one day to two years, earlier first"
+                f"the record runs from {self.first_day} to {self.last_day}: choose days in it"
             )
+        return self.of_days(first, last)
+
+    def of_days(self, first: date, last: date) -> Summary:
+        if not (0 <= (last - first).days < LONGEST_PERIOD_DAYS and 1969 <= first.year < 3000):
+            raise InputError(f"cannot sum up {first} to {last}: choose two years at most")
         dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
         by_id, true = {entry.id: entry for entry in self._entries}, TrueTime(self._clock)
         groups = [

@@ -7,13 +7,41 @@ import base64
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
+import pytest
+
+from device_runtime.state.journal import open_journal
 from seizure_advisor.console import server
+from seizure_advisor.console.app import create_app
 from seizure_advisor.console.device import Device
+from seizure_advisor.console.key import KeyFile
 
 CHROMIUM = shutil.which("chromium")
 PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
+
+
+def visitor(state, names=()):
+    """Flask's own client, which has opened the link and sends what the pages' scripts send."""
+    client = create_app(Device(state), names).test_client()
+    client.get(f"/phones?key={KeyFile(state).read().key}")
+    client.environ_base["HTTP_X_CONSOLE"] = "1"
+    return client
+
+
+def diary(state):
+    with open_journal(state) as journal:
+        return {entry.id: entry for entry in journal.diary()}
+
+
+@contextmanager
+def in_rome():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        yield
+    time.tzset()
 
 
 @contextmanager

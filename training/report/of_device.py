@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from device_runtime.prediction.firing_power import AlarmPolicy
+from device_runtime.prediction.onsets import late_entries
 from device_runtime.state.history import DeviceHistory
 from training.evaluation import Score, Spans, score_windows
 from training.evaluation.chance import first_warning
-from training.evaluation.gate import ALPHA, record
+from training.evaluation.gate import ALPHA, CLOCK_DAYS, p_words, record
 from training.evaluation.log_score import window_length_s
 from training.evaluation.score import usual_postictal_s
 from training.report.period import Period
@@ -87,6 +88,8 @@ def _score(device: DeviceHistory, from_s: float, to_s: float) -> tuple[AlarmPoli
         policy=policy,
         postictal_s=usual_postictal_s(policy.sop_s),
         ongoing=True,
+        under_way=Spans.of_seizures(device.seizures),
+        late=list(late_entries(device.diary).values()),
     )
 
 
@@ -97,4 +100,7 @@ def _sentence(device: DeviceHistory, score: Score) -> str:
     if not score.seizures:
         return f"{watched}, and {record(score)}. No seizure has yet tested it."
     chance = "better than chance" if score.p_value < ALPHA else "no better than chance could do"
-    return f"{watched}, and {record(score)}, which is {chance} (p = {score.p_value:.3f})."
+    chance += f" ({p_words(score.p_value)})"
+    if score.p_value < ALPHA <= score.clock_p_value and score.clock_days >= CLOCK_DAYS:
+        chance += ", though not than a daily alarm clock"
+    return f"{watched}, and {record(score)}, which is {chance}."

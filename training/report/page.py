@@ -13,8 +13,12 @@ from training.report.of_run import run_context
 from training.runs import is_run_folder, load_run
 
 
-def write_report(folder: Path, out: Path) -> str:
-    """Report on a training run or a state folder, and return the verdict's sentence."""
+def write_report(folder: Path, out: Path, *, preface: str = "") -> str:
+    """Report on a training run or a state folder, and return the verdict's sentence.
+
+    Args:
+        preface: HTML with which a device's page begins.
+    """
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is a web page: end its name with .html, unlike {out}")
     private = is_state_folder(folder)
@@ -35,7 +39,7 @@ def write_report(folder: Path, out: Path) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
-    page = environment.get_template(template).render(context)
+    page = environment.get_template(template).render(context, preface=preface)
     with atomic_path(out) as partial:
         partial.touch(0o600 if private else 0o666)  # It holds the diary.
         partial.write_text(page, "utf-8", "replace")

@@ -28,7 +28,7 @@ def screen() -> str:
         record, medicine = Record(journal), journal.medicine_changes()
     first = (_day("month") or record.last_day).replace(day=1)
     last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
-    month = record.summary(first, last)
+    month = record.of_days(first, last)
     return render_template(
         "diary.html",
         month=month,

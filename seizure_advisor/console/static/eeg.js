@@ -23,7 +23,7 @@ export function drawEeg(canvas, view) {
     context.fillStyle = colour("rule");
     if (labelled || pixelsPerS > 12) context.fillRect(at, 0, 1, height - AXIS);
     context.fillStyle = colour("soft");
-    if (labelled) context.fillText(view.timeText(s - view.clockS), at, height - 7);
+    if (labelled && at > 24 && at < width - 24) context.fillText(view.timeText(s - view.clockS), at, height - 7);
   }
 
   const index = (t) => Math.round((t - eeg.from_t) * eeg.rate_hz);

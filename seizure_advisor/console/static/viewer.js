@@ -6,6 +6,7 @@ import { decode, drawEeg, drawScore } from "./eeg.js";
 
 const GUESSED_S = 30, EDGE = 36;
 const part = (id) => document.getElementById(id);
+const tool = (name) => document.querySelector(`[data-tool="${name}"]`);
 const given = part("viewer").dataset, scroller = part("scroller");
 const view = {
   onset: Number(given.onset),
@@ -35,6 +36,8 @@ function draw() {
       const aria = { min: from_t, max: to_t, now: view[id], text: view.timeText(view[id]) };
       for (const [name, value] of Object.entries(aria)) handle.setAttribute(`aria-value${name}`, value);
     }
+    tool("toOnset").hidden = view.onset >= view.left;
+    tool("toEnd").hidden = view.end <= view.left + view.shownS || view.onset > view.left + 0.75 * view.shownS;
     part("end").classList.toggle("guessed", !view.timed);
   });
 }
@@ -57,7 +60,7 @@ async function load(from, left) {
   Object.assign(view, { eeg: { ...eeg, samples: eeg.rows.map(decode) }, score: null });
   view.spacingUv ??= eeg.spacing_uv;
   part("viewer-note").hidden = true;
-  part("viewer-parts").hidden = part("clip").hidden = false;
+  part("viewer-parts").hidden = part("clip").hidden = part("drag-hint").hidden = false;
   layOut(left);
   loadScore(view.eeg);
 }
@@ -145,6 +148,12 @@ for (const id of ["onset", "end"]) {
   });
 }
 
+function goTo(t) {
+  const left = t - view.shownS / 2;
+  if (view.eeg.from_t <= t && t <= view.eeg.to_t) layOut(left);
+  else load(t - 45, left).catch((error) => tell(error, true));
+}
+
 const zoom = (factor) => {
   const middle = view.left + view.shownS / 2;
   view.shownS = clamp(view.shownS * factor, 2.5, view.eeg.to_t - view.eeg.from_t);
@@ -156,6 +165,7 @@ const scale = (factor) => {
 };
 const tools = {
   wider: () => zoom(2), closer: () => zoom(0.5), smaller: () => scale(1.5), taller: () => scale(1 / 1.5),
+  toOnset: () => goTo(view.onset), toEnd: () => goTo(view.end),
   earlier: () => turnPage(-1), later: () => turnPage(1),
 };
 part("viewer").addEventListener("click", (event) => tools[event.target.dataset.tool]?.());

@@ -1,0 +1,137 @@
+"""Each screen's routes, with no service running. test_whole_way.py has the browser."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pytest
+
+from device_runtime.inference.bundle import load_bundle
+from device_runtime.state.journal import Journal
+from seizure_advisor.console import jobs
+from tests.support.console_rig import diary, visitor
+
+SCREENS = ("/", "/review", "/review/add", "/diary", "/diary/summary", "/model", "/phones")
+MARKUP = '=1+1</textarea><script src="x">\r"'
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Spares each job the start of an interpreter."""
+    monkeypatch.setattr(jobs, "apart", lambda job, **arguments: job(**arguments))
+
+
+@pytest.mark.parametrize("age", ["no journal", "empty", "fortnight"])
+def test_every_screen_opens_and_loads_nothing_from_elsewhere(state, tmp_path, age):
+    if age == "empty":
+        Journal(tmp_path / "journal.sqlite", "create").close()
+    phone = visitor(state if age == "fortnight" else tmp_path)
+    for path in SCREENS:
+        page = phone.get(path)
+        assert page.status_code == 200
+        assert "default-src 'none'" in page.headers["Content-Security-Policy"]
+        assert all(
+            re.match("/[a-z]|/$|#", url) for url in re.findall('(?:src|href)="(.*?)"', page.text)
+        )
+    assert ("Not watching" if age != "no journal" else "not recorded anything") in phone.get(
+        "/"
+    ).text
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"verdict": "confirmed", "kind": "Absence", "asleep": "true", "rescue": "Diazepam"},
+        {"verdict": "unsure"},
+        {"onset_s": 1000.5, "duration_s": 20},
+        {"at": f"{datetime.now() - timedelta(days=30):%Y-%m-%dT12:00}", "lasted": ""},
+    ],
+)
+def test_every_change_can_be_undone(phone, state, change):
+    before = diary(state)[12]
+    undo = phone.post("/review/12", json=change).json["undo"]
+    assert diary(state)[12] != before
+    assert phone.post(undo["url"], json=undo["fields"]).status_code == 200
+    assert diary(state)[12] == before
+
+
+def test_not_sure_leaves_the_queue_and_counts_as_neither(phone, state):
+    phone.post("/review/12", json={"verdict": "unsure"})
+    assert diary(state)[12].status == "possible"
+    assert "/review/12" not in phone.get("/review").text
+    assert "/review/12" in phone.get("/review?show=unsure").text
+
+
+def test_a_seizure_is_added_for_a_time_before_the_device_ran(phone, state):
+    day = datetime.now() - timedelta(days=20)
+    answer = phone.post("/review/add", json={"at": f"{day:%Y-%m-%d}T13:12", "lasted": "2 min"}).json
+    assert ", 13:12" in phone.get(answer["go"]).text
+    assert phone.get(f"{answer['go']}/eeg").json["channels"] == []
+    assert (diary(state)[13].duration_s, diary(state)[13].status) == (120, "confirmed")
+    phone.post(answer["undo"]["url"])
+    assert 13 not in diary(state)
+
+
+@pytest.mark.parametrize(
+    ("path", "sent", "message"),
+    [
+        ("/review/12", {"duration_s": "nan"}, "cannot be saved"),
+        ("/review/12", {"source": "user"}, "cannot be saved"),
+        ("/review/12", {"verdict": "confirmed", "lasted": "a while"}, "45 s or 2 min"),
+        ("/review/12/remove", {}, "added by hand"),
+        ("/review/99", {}, "no entry 99"),
+        ("/review/add", {"at": "2999-01-01T10:00"}, "check the date"),
+        ("/diary/medicine", {"day": "soon", "text": "x"}, "cannot be saved"),
+        ("/now/mute", {"seconds": 60}, "not running"),
+    ],
+)
+def test_a_refusal_is_a_sentence_and_changes_nothing(phone, state, path, sent, message):
+    before, answer = diary(state), phone.post(path, json=sent)
+    assert (answer.status_code, diary(state)) == (400, before)
+    assert message in answer.json["message"]
+
+
+def test_what_people_write_stays_text(phone):
+    phone.post("/review/12", json=dict.fromkeys(("note", "kind", "rescue"), MARKUP))
+    phone.post("/review/12", json={"verdict": "confirmed"})
+    phone.post("/diary/medicine", json={"day": f"{datetime.now():%Y-%m-%d}", "text": MARKUP})
+    for path in ("/review/12", "/review?show=confirmed", "/diary", "/diary/summary.html"):
+        text = phone.get(path).text
+        assert ("&lt;script" in text, '<script src="x"' in text) == (True, False)
+    rows = list(csv.DictReader(io.StringIO(phone.get("/diary.csv").data.decode("utf-8-sig"), "")))
+    assert (len(rows), rows[-1]["note"], rows[-1]["duration_s"]) == (12, f"'{MARKUP}", "52.0")
+
+
+def test_progress_counts_only_seizures_that_training_could_use(state):
+    with Journal(state / "journal.sqlite", "write") as journal:
+        journal.append([{"type": "bundle", "t": 1e7, "id": None}])
+    text = " ".join(visitor(state).get("/").text.split())
+    assert "0 of 4 seizures" in text
+    assert "6 with too little EEG" in text
+
+
+def test_a_bundle_is_checked_swapped_and_swapped_back(phone, state, in_process):
+    demo, watched = load_bundle("demo"), state / "patient.bundle"
+    foreign = replace(
+        demo, channels=tuple(f"T{9 + n % 2}-F{n + 1}" for n in range(len(demo.channels)))
+    )
+    for data, message in [(b"hello", "bundle"), (foreign.to_bytes(), "T9")]:
+        assert message in phone.post("/model/bundle", data=data).json["message"]
+        assert load_bundle(watched).id == demo.id
+    assert "no earlier model" in phone.post("/model/back").json["message"]
+    new = replace(demo, evidence=replace(demo.evidence, validated=False))
+    assert "on trial" in phone.post("/model/bundle", data=new.to_bytes()).json["message"]
+    assert load_bundle(watched).id == new.id
+    assert "Go back" in phone.get("/model").text
+    phone.post("/model/back")
+    assert load_bundle(watched).id == demo.id
+    assert not list(state.glob(".*"))
+
+
+def test_adapting_says_what_came_of_it(phone, state, in_process):
+    assert "Adapt the detector" in phone.get("/model").text
+    assert len(phone.post("/model/adapt").json["message"].split()) > 5
+    assert not (state / "personal.detector").exists()  # No rejected mark has its EEG here.
+    assert phone.post("/model/adapt/undo").status_code == 400

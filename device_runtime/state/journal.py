@@ -30,7 +30,8 @@ JournalEntry = dict[str, Any]
 # Python 3.10 does not expose SQLite's error codes. Any other complaint is about the contents.
 _DISK_COMPLAINTS = ("is full", "readonly", "disk i/o", "locked", "locking", "unable to open")
 _PAGE_ROWS = 2000
-_PAGES_A_TIDYING = 5
+_PAGES_A_TIDYING = 10
+_BEHIND_ROWS = 50_000
 _log = logging.getLogger(__name__)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -152,9 +153,9 @@ class Journal:
         return stretches[stretches[:, 2] >= judged, :2]
 
     def is_behind(self) -> bool:
-        """Whether `watched` would have to read over a page of windows."""
+        """Whether `watched` would be slow, as it is after a migration until `sum_up` is done."""
         with self._translated():
-            return journal_watched.next_page(self._db).rows == journal_watched.PAGE_ROWS
+            return journal_watched.unsummed(self._db) > _BEHIND_ROWS
 
     def sum_up(self) -> bool:
         """Store a page of windows as stretches, for `watched`, and say if there may be more."""

@@ -72,6 +72,11 @@ def read_stretches(db: sqlite3.Connection) -> NDArray[np.float64]:
     return np.concatenate(parts).reshape(-1, 3)
 
 
+def unsummed(db: sqlite3.Connection) -> int:
+    """How many entries follow the stored stretches."""
+    return int(db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0) - _summed(db)[0]
+
+
 def _summed(db: sqlite3.Connection) -> tuple[int, float]:
     row = db.execute("SELECT seq, window_s FROM summed").fetchone()
     return (int(row[0]), float(row[1])) if row else (0, AlarmPolicy.window_s)

@@ -87,7 +87,8 @@ def judge_bundle(folder: str, files: list[str], bundle_id: str) -> dict[str, Any
             continue
         if bundle.id == bundle_id:
             with open_journal(Path(folder)) as journal:
-                return bundle.describe() | {"record": asdict(track_record(journal, bundle))}
+                record = None if journal.is_behind() else asdict(track_record(journal, bundle))
+            return bundle.describe() | {"record": record}
     return None
 
 

@@ -163,13 +163,16 @@ class Record:
 
     Attributes:
         first_day: Of the whole record, as is ``last_day``.
+        hours_missing: It was ``hurried``, and the hours worn would have taken long to add up.
     """
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, *, hurried: bool = False) -> None:
         device, self._entries = DeviceTime(journal), journal.diary()
         self._clock, self.today = device.clock, device.now.date()
         self._medicine = journal.medicine_changes()
-        self._worn_s = _by_the_clock(journal.watched(), journal, self._clock)
+        self.hours_missing = hurried and journal.is_behind()
+        watched_t = np.zeros((0, 2)) if self.hours_missing else journal.watched()
+        self._worn_s = _by_the_clock(watched_t, journal, self._clock)
         self._simulated = any(start.get("simulated") for start in journal.latest("start", 100))
         self._when = {e.id: when for e in self._entries if (when := began(e, self._clock))}
         known = [when.date() for when in self._when.values()]

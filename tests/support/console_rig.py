@@ -35,6 +35,13 @@ def diary(state):
         return {entry.id: entry for entry in journal.diary()}
 
 
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
 @contextmanager
 def in_rome():
     with pytest.MonkeyPatch.context() as patch:

@@ -25,7 +25,7 @@ class Medicine(msgspec.Struct):
 @routes.get("/diary")
 def screen() -> str:
     with device().journal() as journal:
-        record, medicine = Record(journal), journal.medicine_changes()
+        record, medicine = Record(journal, hurried=True), journal.medicine_changes()
     first = (_day("month") or record.last_day).replace(day=1)
     last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
     month = record.of_days(first, last)

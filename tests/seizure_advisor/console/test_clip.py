@@ -54,6 +54,7 @@ def test_mne_and_edflib_read_the_samples_and_the_seizure(recorded, tmp_path):
     assert b"Ann fell" not in path.read_bytes()
 
 
+@pytest.mark.parametrize("recorded", [250], indirect=True)
 def test_channels_with_odd_names_are_shown_and_plotted(recorded, tmp_path):
     assert tuple(visitor(tmp_path).get("/review/1/eeg").json["channels"]) == CHANNELS
     out = tmp_path / "plot.svg"

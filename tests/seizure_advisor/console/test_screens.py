@@ -3,6 +3,8 @@
 import csv
 import io
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -11,7 +13,7 @@ import pytest
 from device_runtime.inference.bundle import load_bundle
 from device_runtime.state.journal import Journal
 from seizure_advisor.console import jobs
-from tests.support.console_rig import diary, visitor
+from tests.support.console_rig import diary, serving, until, visitor
 
 SCREENS = ("/", "/review", "/review/add", "/diary", "/diary/summary", "/model", "/phones")
 MARKUP = '=1+1</textarea><script src="x">\r"'
@@ -66,7 +68,9 @@ def test_not_sure_leaves_the_queue_and_counts_as_neither(phone, state):
 
 def test_a_seizure_is_added_for_a_time_before_the_device_ran(phone, state):
     day = datetime.now() - timedelta(days=20)
-    answer = phone.post("/review/add", json={"at": f"{day:%Y-%m-%d}T13:12", "lasted": "2 min"}).json
+    answer = phone.post(
+        "/review/add", json={"at": f"{day:%Y-%m-%d}T13:12", "lasted": "2 min", "asleep": "null"}
+    ).json
     assert ", 13:12" in phone.get(answer["go"]).text
     assert phone.get(f"{answer['go']}/eeg").json["channels"] == []
     assert (diary(state)[13].duration_s, diary(state)[13].status) == (120, "confirmed")
@@ -110,6 +114,17 @@ def test_progress_counts_only_seizures_that_training_could_use(state):
     text = " ".join(visitor(state).get("/").text.split())
     assert "0 of 4 seizures" in text
     assert "6 with too little EEG" in text
+
+
+def test_a_long_journal_is_summed_up_behind_the_screens(state, monkeypatch):
+    monkeypatch.setattr("device_runtime.state.journal._BEHIND_ROWS", 100)
+    phone = visitor(state)
+    page = phone.get("/diary").text
+    with closing(sqlite3.connect(state / "journal.sqlite")) as db:
+        db.executescript("DELETE FROM watched; DELETE FROM summed;")
+    assert "still being added up" in phone.get("/diary").text
+    with serving(state):
+        until(lambda: phone.get("/diary").text == page)
 
 
 def test_a_bundle_is_checked_swapped_and_swapped_back(phone, state, in_process):

@@ -2,7 +2,6 @@
 
 import queue
 import re
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
@@ -20,7 +19,7 @@ from seizure_advisor.service.assembly import Requests, serve
 from seizure_advisor.service.control import ask
 from seizure_advisor.service.sources import OpenSource
 from tests.support import console_rig
-from tests.support.console_rig import CHROMIUM, diary
+from tests.support.console_rig import CHROMIUM, diary, until
 from tests.support.needs import need
 
 pytestmark = pytest.mark.slow
@@ -51,13 +50,6 @@ class Wearer:
 
     def _open(self, name):
         return open_recording(self._folder / f"{name}.edf")
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 @pytest.fixture
@@ -119,6 +111,8 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     tap("Undo")
     shows("Undone")
     assert diary(state)[mark.id] == mark
+    shows("Above the dashes")
+    page.locator("#scroller").scroll_into_view_if_needed()
     box = page.locator("#onset").bounding_box()
     paper_px = page.locator("#scroller").bounding_box()["width"]
     page.mouse.move(box["x"] + 22, box["y"] + 60)

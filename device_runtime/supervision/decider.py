@@ -8,11 +8,11 @@ from device_runtime.dsp.windows import SignalWindow
 from device_runtime.events import Alarm, Event, Fault, FaultCode, Risk, Window
 from device_runtime.inference.bundle import Bundle
 from device_runtime.prediction.firing_power import AlarmPolicy, FiringPower
-from device_runtime.supervision.sight import WITHOUT_BUNDLE
+from device_runtime.supervision.sight import DARK_S, WITHOUT_BUNDLE
 from device_runtime.supervision.state import AdvisorState, model_key, restore_state
 
 _NEW_WARM_UP_S = 300  # After a longer stop, the time without EEG is not held against the signal.
-_SHORT = "too much of the recent signal was lost: it needs some minutes of steady EEG"
+_SHORT = "too much of the recent signal was lost: it needs steady EEG for a while"
 
 
 class Decider:
@@ -89,7 +89,11 @@ class Decider:
         sight.count(self._sight_rule, window.t, hindrance is None, window.spoilt_since_s)
         if sight.t != window.t:
             return []  # From before the warm-up.
-        blind = (hindrance or state.blind) if sight.dark else _SHORT if sight.short else None
+        blind = None
+        if sight.dark or sight.short:
+            # One lost window does not change the reason, or it would change all the time.
+            lasting = window.t - sight.seen_t >= DARK_S
+            blind = (hindrance if lasting else hindrance and state.blind) or _SHORT
         if blind == state.blind:
             return []
         state.blind = blind

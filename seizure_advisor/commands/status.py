@@ -73,10 +73,11 @@ def _lines(status: dict[str, Any]) -> list[str]:
     when = f"{elapsed(status['t'])} of stream time ({status['time'] or 'time of day unknown'})"
     if not status["running"]:
         return [f"NOT WATCHING: {status['problem']}.", f"Last record at {when}."]
+    state = "Watching" if status.get("watching", True) else "Source"
     power = status["firing_power"] or 0.0
     lines = [
         *([f"BLIND       no alarm could fire: {status['blind']}"] if status.get("blind") else []),
-        f"Watching    {status['source']} on {status['engine']}, at {when}",
+        f"{state:<11} {status['source']} on {status['engine']}, at {when}",
         f"Model       {bundle_state(status['bundle'])}",
         *([f"Detector    {_detector(status['detector'])}"] if "detector" in status else []),
         f"Risk        {status['risk']}, firing power {bar(power)} {power:.0%}",

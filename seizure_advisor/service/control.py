@@ -147,7 +147,10 @@ class ControlServer:
 
 
 def _encode(answer: Answer) -> bytes:
-    return msgspec.json.encode(answer, enc_hook=float)  # Ten times as quick as json, for traces.
+    try:
+        return msgspec.json.encode(answer, enc_hook=float)  # Much quicker than json, for traces.
+    except UnicodeEncodeError:  # A file's name need not be Unicode.
+        return json.dumps(answer).encode()
 
 
 def _listen(path: Path) -> socket.socket:

@@ -93,7 +93,7 @@ def test_a_spike_each_five_minutes_calls_nobody():
 
 def test_a_lead_that_falls_off_is_blindness_after_a_minute_until_the_signal_is_steady():
     events = watch(advisor_for(AlarmPolicy()), spoilt(600, [("flat", 100, 200, 1000)]))
-    assert blind_faults(events) == [(160, True), (340, False)]
+    assert blind_faults(events) == [(160, True), (320, True), (340, False)]
 
 
 def test_blindness_outlasts_a_restart_and_a_night_switched_off_is_a_new_warm_up():

@@ -90,8 +90,9 @@ def test_with_no_good_bundle_it_records_says_that_it_is_blind_and_takes_one_late
     with pytest.raises(AdvisorError):
         device.run(seconds(0, 1), state=None)
     events = device.run(life())
-    for code in ("bundle", "blind"):
-        assert [fault["active"] for fault in faults(events, code)] == [True, False]
+    assert [fault["active"] for fault in faults(events, "bundle")] == [True, False]
+    began, *_, ended = faults(events, "blind")
+    assert (began["detail"], ended["active"]) == ("the model's file cannot be used", False)
     assert of_type(events, "alarm")
     assert [recorded_s(file.path) for file in list_eeg(device.state.eeg)] == [150]
 

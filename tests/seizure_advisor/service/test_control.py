@@ -124,6 +124,13 @@ def test_a_request_that_makes_no_sense_is_refused_and_the_service_goes_on(device
     assert len(device.journal("window")) == 1
 
 
+def test_a_source_whose_name_is_not_unicode_still_has_a_status(device, pool):
+    def life():
+        assert (yield from device.status(pool, 0))["source"] == "caf\udce9.edf"
+
+    device.run(life(), source="caf\udce9.edf")
+
+
 @pytest.fixture
 def server(device):
     device.state.path.mkdir()

@@ -18,6 +18,7 @@ import numpy as np
 from device_runtime.recordings import (
     EdfSignal,
     EdfWriter,
+    ReadOptions,
     SeizureSpan,
     events_path,
     open_recording,
@@ -75,6 +76,22 @@ def _diary(folder: Path, count: int) -> Path:
     return folder
 
 
+def _log(folder: Path, days: int) -> Path:
+    window = {
+        "type": "window",
+        "usable": True,
+        "probability": 0.25,
+        "firing_power": 0.0,
+        "risk": "low",
+    }
+    with (folder / "run.jsonl").open("w") as file:
+        file.writelines(json.dumps(window | {"t": t}) + "\n" for t in range(10, days * 86_400, 10))
+    write_events(
+        folder / "a_events.tsv", [SeizureSpan(86_400 * (n + 0.5), 60) for n in range(days)]
+    )
+    return folder / "run.jsonl"
+
+
 _JOBS: tuple[tuple[str, Callable[[Path, int], Path], int, str], ...] = (
     ("hours of 19-channel EDF, read", _edf, 1, "read"),
     ("hours of 19-channel EDF, copied", _edf, 1, "copy"),
@@ -82,19 +99,31 @@ _JOBS: tuple[tuple[str, Callable[[Path, int], Path], int, str], ...] = (
     ("gaps in an EDF+D", _gaps, 1000, "read"),
     ("files in a folder", _files, 200, "read"),
     ("seizures in a diary", _diary, 1000, "read"),
+    ("days of windows in a log, scored", _log, 3, "score"),
 )
+
+
+def _score(path: Path) -> None:
+    from training.evaluation.log_score import log_policy, score_log
+    from training.evaluation.logs import read_alarms, read_seizures
+
+    log, seizures = read_alarms(path), read_seizures(path.with_name("a_events.tsv"), ReadOptions())
+    score_log(log, seizures, None, log_policy(log, None, None), spacing_s=14_400, postictal_s=1800)
 
 
 def _measure(path: Path, action: str) -> dict[str, float]:
     began_s = time.process_time()
-    recording = open_recording(path)
-    if action == "copy":
+    if action == "score":
+        _score(path)
+    elif action == "copy":
+        recording = open_recording(path)
         write_cleaned_copy(recording, recording.blocks(), path.with_name("copy.edf"))
     else:
+        recording = open_recording(path)
         for _ in (*recording.seizures, *(block.end for block in recording.blocks())):
             pass
     peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return {"cpu_s": time.process_time() - began_s, "peak_mb": peak_kb / 1024}
+    return {"cpu_s": time.process_time() - began_s, "peak_mb": peak_kb * 1024 / 1e6}
 
 
 def main() -> None:

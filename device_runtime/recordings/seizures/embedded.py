@@ -5,13 +5,16 @@ from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.seizures.entries import POINT_S, ListedSeizure, SeizureList
 from device_runtime.recordings.seizures.labels import Meaning, Vocabulary
 
+_UNLIKELY_S = 1800  # A mark this long is more often a state, such as a watch, than a seizure.
+
 
 def read_embedded(file: SignalFile, options: ReadOptions) -> SeizureList:
     """A seizure is a mark with a duration, a pair of marks for its start and end, or one mark."""
-    found, vocabulary, marks = SeizureList(file.path), Vocabulary(options), []
+    found, vocabulary = SeizureList(file.path), Vocabulary(options)
+    marks: list[tuple[Meaning, ListedSeizure]] = []
     for mark in file.annotations():
         duration_s = mark.duration_s or 0.0
-        meaning = vocabulary.meaning(mark.text, lasts=duration_s >= POINT_S)
+        meaning = vocabulary.meaning(mark.text, lasts=POINT_S <= duration_s < _UNLIKELY_S)
         where = f"{file.path}, annotation at {mark.onset_s:.10g} s"
         if meaning is Meaning.MENTION:
             found.leave_out(mark.text, where)

@@ -44,7 +44,7 @@ _BEGINS = _words(
 )
 _ENDS = _words(
     "end ends ended ending stop stops stopped offset off over finish finished ceased resolved "
-    "termination ende fin fine fim final einde eind slut koniec конец 終了 结束"
+    "termination ende fin fine fim einde eind slut koniec конец 終了 结束"
 )
 _SEEN_IN = _words("eeg clinical clin electrographic electrical electroclinical")
 _PLACES = _words(
@@ -72,7 +72,8 @@ _MENTION = re.compile(
 _DOUBT = re.compile(
     r"[?@]|\b(?:false|free|possibl\w*|probabl\w*|maybe|suspect\w*|unsure|uncertain|unconfirmed"
     r"|rejected|deleted|cancel\w*|pnes|psychogenic|non ?epileptic|artefact|artifact|button"
-    r"|detect\w*|auto\b|automatic\w*|persyst|encevis|test|ago|yesterday|ruled)\b"
+    r"|detect\w*|auto\b|automatic\w*|persyst|encevis|algorithm|ai|software|score|confidence"
+    r"|predict\w*|risk|alert|candidate|review|test|ago|yesterday|ruled)\b"
     r"|\b(?:no|not|none|nein|non|kein\w*)(?:$| (?:a |an )?(?:seiz|sz|sure|real|epil|confirm|seen))"
 )
 _SOMETHING_ELSE = re.compile(
@@ -191,7 +192,8 @@ def _meaning(label: str, diary: bool, lasts: bool) -> Meaning:
     head = _split(_DESCRIPTION.split(plain, maxsplit=1)[0])
     marked = diary or lasts or not (_BEGINS | _ENDS).isdisjoint(head)
     rest = words[len(head) :]
-    if marked and (diary or lasts or _ENDS.isdisjoint(rest)) and rest != ["0"]:
+    denied = bool(rest) and rest[0] in _NO | {"not", "nil", "negative", "never", "denied", "p"}
+    if marked and (diary or lasts or _ENDS.isdisjoint(rest)) and not denied:
         return _clear(head, diary) or Meaning.MENTION
     return Meaning.MENTION
 
@@ -202,8 +204,11 @@ def _clear(words: Sequence[str], diary: bool) -> Meaning | None:
         return None
     begins = ends = False
     for at, word in enumerate(words):
-        if word == "over" and not _PLACES.isdisjoint(words[at:]):
+        after = words[at + 1 :]
+        if word == "over" and not all(map(str.isdigit, after)):
             continue  # Over the left temporal lobe.
+        if word == "n" and not "".join(after[:1]).isdigit():
+            return None  # It is "no", and not "number".
         begins |= word in _BEGINS
         ends |= word in _ENDS
         numbered = re.fullmatch(r"0*[1-9]\d{0,2}\D*", word) and "seizures" not in words

@@ -61,7 +61,7 @@ class _Placer:
         """One file's seizures, each with the time of day at which its list says the file starts."""
         own = self._contents.sidecars.get(recording_key(part.file.path))
         if listed is None or (own and own.suffix.lower() != ".seizures"):
-            source = own and self._noted(read_list(own, self._options))
+            source = self._noted(read_list(own, self._options)) if own else None
             # A list of other events says nothing of seizures. An empty one says that there is none.
             if source is None or (source.uncounted and not source.entries and not source.denies):
                 source = self._noted(read_embedded(part.file, self._options))

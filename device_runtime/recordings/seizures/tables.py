@@ -50,7 +50,7 @@ def read_table(
     add_by_contents(roles, rows, vocabulary, diary)
     sorter = RowSorter(roles, rows, vocabulary, diary)
     times = RowTimes(roles, table.delimiter, rows, options, diary)
-    marks = []
+    marks: list[tuple[Meaning, ListedSeizure]] = []
     for number, row in chain(head, table.rows):
         where = f"{source}, line {number}"
         if file := roles.cell("file", row):

@@ -67,9 +67,10 @@ def find_clocks(layout: Layout, headed: bool) -> Layout:
     named = [i for i, label in enumerate(labels) if _TIME.fullmatch(label) and i not in texts]
     # Of two columns of Unix times, one may have whole seconds only.
     epochs.sort(key=lambda i: (len(set(cells[i])) < 2, i not in named))
-    time = next(iter([*(i for i in named if i not in epochs and cells[i]), *epochs, *texts]), None)
-    if epochs and time in named and _is_count(cells[time]):
-        time = epochs[0]
+    whole = [i for i in epochs if any(map(_is_whole, cells[i]))]
+    time = next(iter([*(i for i in named if i not in epochs and cells[i]), *whole, *texts]), None)
+    if whole and time in named and _is_count(cells[time]):
+        time = whole[0]
     if time is None and not headed and layout.width > 1 and _is_rising(cells[0], len(rows)):
         time = 0
     units, not_eeg = list(layout.units), {*texts, *days, *epochs, *named}
@@ -96,12 +97,12 @@ def start_of(layout: Layout, stamped: datetime | None, order: str | None) -> dat
     if stamped and dates.is_only_utc(stamped):
         for cell in filter(is_clock_text, rows[-1]):
             epoch_s = next(filter(None, map(_epoch_s, rows[-1])), None)
-            offset = epoch_s and _offset(cell, epoch_s)
-            if isinstance(offset, timedelta):
-                return dates.on_local_clock(stamped, offset)
+            for reading in ("dmy", "mdy"):
+                if epoch_s and (offset := _offset(cell, epoch_s, reading)) is not None:
+                    return dates.on_local_clock(stamped, offset)
     if stamped:
         return stamped
-    if epoch_s := next(filter(None, map(_epoch_s, rows[0])), None):
+    if epoch_s := next(filter(None, map(_epoch_s, filter(_is_whole, rows[0]))), None):
         return dates.from_epoch(epoch_s)
     # A date and a time may have a column each, and Emotiv's stand above the rows.
     texts = [" ".join([*filter(_is_date, rows[0]), *filter(is_clock_text, rows[0])][:2])]
@@ -115,9 +116,9 @@ def start_of(layout: Layout, stamped: datetime | None, order: str | None) -> dat
     return None
 
 
-def _offset(cell: str, epoch_s: float) -> timedelta | None:
+def _offset(cell: str, epoch_s: float, order: str) -> timedelta | None:
     """Of the local clock, from one moment that is given both ways."""
-    text = TextStamps("dmy")
+    text = TextStamps(order)
     try:
         apart_s = text(cell) - epoch_s
     except ValueError:
@@ -137,6 +138,11 @@ def _epoch_s(cell: str) -> float | None:
         return None
     unit_s = dates.epoch_unit_s(value)
     return unit_s and value * unit_s
+
+
+def _is_whole(cell: str) -> bool:
+    """Not so a Unix time that a spreadsheet has cut down to 1.75E+09."""
+    return sum(map(str.isdigit, cell.lower().partition("e")[0])) >= 10
 
 
 def _is_date(cell: str) -> bool:

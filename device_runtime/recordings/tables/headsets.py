@@ -92,7 +92,8 @@ def _brainflow(path: Path, layout: Layout) -> Layout:
         )
     count, board = _BRAINFLOW[width]
     named = _inputs(layout, range(1, 1 + count), headed=False)
-    return replace(named, time=width - 2, text_time=False, counter=0, board=board)
+    time = width - 2 if layout.time is not None else None
+    return replace(named, time=time, text_time=False, counter=0, board=board)
 
 
 def _openvibe(path: Path, layout: Layout) -> Layout:

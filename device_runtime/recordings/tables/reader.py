@@ -73,7 +73,7 @@ class TableFile:
             tuple(channel.name for channel in self.channels),
             rate_hz,
             rails_uv=(_CYTON_RAILS_UV,) * len(used) if cyton else None,
-            start=start_of(layout, stamps and stamps.start, options.date_order),
+            start=start_of(layout, stamps.start if stamps else None, options.date_order),
         )
         self.notes += [*(stamps.notes if stamps else ()), *self._placement.notes]
         if self._missing:
@@ -183,7 +183,7 @@ class TableFile:
                 lines,
                 delimiter=None if delimiter == " " else delimiter,
                 usecols=self._columns,
-                converters={layout.time: self._text} if self._text else None,
+                converters={self._columns[-1]: self._text} if self._text else None,
                 encoding=None,
                 comments=None,
                 quotechar='"',

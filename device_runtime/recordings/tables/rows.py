@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from device_runtime.errors import RecordingError
@@ -93,6 +93,15 @@ def find_table(
     )
     body = chain(head[number + 1 :], lines)
     rows = _rows(source, body, number + 2, delimiter, headings, len(headings) - 1 in columns)
+    first = list(islice(rows, 1))
+    units = [cell.strip("()[]").casefold() for _, cells in first for cell in cells]
+    if best and SECONDS_IN.keys() & set(units) - {""} and not re.search(r"\d", "".join(units)):
+        pairs = zip(headings, units, strict=True)  # A row of units stands under the headings.
+        headings = [
+            replace(h, unit=unit) if unit and unit in SECONDS_IN else h for h, unit in pairs
+        ]
+    else:
+        rows = chain(first, rows)
     return Table(headings, delimiter, head[: max(number, 0)], rows)
 
 

@@ -83,23 +83,30 @@ class Stamps:
         self.start = text.first if text else None
         self.unit_s = 0.0
         self._last = math.nan
-        self._last_s = 0.0
-        known = head[np.abs(head) < 1e20]
+        self._last_s = self._step = 0.0
+        rows = np.flatnonzero(np.abs(head) < 1e20)
+        known = head[rows]
         if len(known) < 0.02 * len(head) or len(known) < 3 or np.ptp(known) == 0:
             return
-        self._last, lag = float(known[0]), max(1, min(len(known) // 4, 2048))
-        step = float(np.median(known[lag:] - known[:-lag])) / lag * len(known) / len(head)
+        lag = max(1, min(len(known) // 4, 2048))
+        step = float(np.median((known[lag:] - known[:-lag]) / (rows[lag:] - rows[:-lag])))
+        first = float(known[0] - step * rows[0])
+        self._last, self._step, seconds = (
+            first - step,
+            step,
+            unit.lower() in ("s", "sec", "seconds"),
+        )
         if text:
             self.unit_s = 1
-        elif epoch_s := dates.epoch_unit_s(self._last):
-            self.unit_s, self.start = epoch_s, dates.from_epoch(self._last * epoch_s)
-        elif 3e4 < self._last < 8e4 and 0 < step < 1e-6:
+        elif epoch_s := dates.epoch_unit_s(first):
+            self.unit_s, self.start = epoch_s, dates.from_epoch(first * epoch_s)
+        elif 3e4 < first < 8e4 and 0 < step < 1e-6:
             self.unit_s = dates.DAY_S
-            self.start = dates.EPOCH + timedelta(days=self._last - _SERIAL_EPOCH)
+            self.start = dates.EPOCH + timedelta(days=first - _SERIAL_EPOCH)
         elif unit.lower() in _UNITS_S:
             self.unit_s = _UNITS_S[unit.lower()]
-        elif np.median(np.diff(known)) != 1 or unit:  # Else sample numbers, or ms at 1 kHz.
-            self.unit_s = 1 if step <= 0.04 or unit else 1e-3 if step <= 40 else 1e-6
+        elif np.median(np.diff(known)) != 1 or seconds:  # Else sample numbers, or ms at 1 kHz.
+            self.unit_s = 1 if step <= 0.04 or seconds else 1e-3 if step <= 40 else 1e-6
         if text and text.unclear_date and not text.first:
             self.notes.append(
                 f"{text.unclear_date!r} may be day first or month first, so its start is not "
@@ -109,10 +116,11 @@ class Stamps:
             self.notes.append(f"its time stamps give its start only to within {step_s:g} s")
 
     def seconds(self, values: Column) -> Column:
-        """The next rows' times. A row without a stamp has that of the row before."""
+        """The next rows' times. A row without a stamp follows the row before at the usual step."""
         values = np.concatenate(([self._last], values))
-        known = np.where(np.abs(values) < 1e20, np.arange(len(values)), 0)
-        values = values[np.maximum.accumulate(known)]
+        rows = np.arange(len(values))
+        known = np.maximum.accumulate(np.where(np.abs(values) < 1e20, rows, 0))
+        values = values[known] + (rows - known) * self._step
         steps_s = np.diff(values) * self.unit_s
         if self._text and self._text.wrap_s:
             steps_s[steps_s < -self._text.wrap_s / 2] += self._text.wrap_s

@@ -153,7 +153,7 @@ class Timing:
         steps_s = np.diff(clocks.stamps_s)
         # If a counter vouches for the order, a step back is the computer's clock being set.
         back_s = 60 if self._counter and self._counter.wrap else _JITTER_S
-        if steps_s.min() < -back_s or steps_s.max() > MAX_SPAN_S or steps_s.sum() < -_JITTER_S:
+        if steps_s.min() < -back_s or steps_s.max() > MAX_SPAN_S or np.median(steps_s) < 0:
             raise RecordingError(
                 f"the time stamps of {self._path} jump back, or by years: sort the rows by time, "
                 "or split the file there"
@@ -167,13 +167,13 @@ class Timing:
         times = (clocks.stamps_s - clocks.stamps_s[0]) * self.rate_hz  # In samples.
         steps, turn = np.diff(times), self._counter.turn if self._counter else 0
         if steps.min() > 0.45 and np.mean(np.abs(steps - np.rint(steps)) < 0.3) > 0.99:
-            by_time = np.maximum(np.rint(steps) - 1, 0).astype(np.int64)
+            by_time: Counts = np.maximum(np.rint(steps) - 1, 0).astype(np.int64)
             if not turn:
                 return by_time
             counted = lost + turn * np.maximum(np.rint((by_time - lost) / turn), 0).astype(np.int64)
             agreed = np.abs(counted - by_time) <= 1 + 0.005 * by_time
             # Stamps that were made up from the rows' numbers hide what the counter shows.
-            return np.where(agreed | (not by_time.any()), counted, by_time)
+            return np.where(agreed | (not by_time.any()), counted, by_time).astype(np.int64)
         self._doubt(lost, times)
         packet = self._board.packet
         found, delay = arrivals.losses(times - _places(lost), self.rate_hz, (turn or packet) / 2)

@@ -191,3 +191,15 @@ def test_a_session_of_the_openbci_gui(tmp_path):
         assert (recording.duration_s, recording.gaps) == (12, [Gap(6, 54)])
     assert recording.info.start.isoformat() == "2025-06-14T01:59:58+02:00"
     assert noted(recording, "BrainFlow-RAW_1.csv is left out")
+
+
+def test_a_missing_stamp_is_no_gap(tmp_path):
+    rows = [f"{'' if i in (0, 70) else EPOCH_S + i / 250},{a}" for i, a in enumerate(DATA[:200, 0])]
+    recording = read(save(tmp_path / "a.csv", ["time,C3", *rows]))
+    assert (recording.info.rate_hz, recording.gaps, recording.duration_s) == (250, [], 0.8)
+
+
+def test_unix_times_that_a_spreadsheet_has_rounded_give_no_start(tmp_path):
+    rows = [joined(i % 256, *row, *row, *[0] * 13, "1.75E+09", 0) for i, row in enumerate(DATA)]
+    recording = read(save(tmp_path / "a.csv", rows))
+    assert (recording.info.rate_hz, recording.info.start, recording.duration_s) == (250, None, 6)

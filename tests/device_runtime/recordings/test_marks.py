@@ -13,6 +13,7 @@ from tests.support.edf_files import counts, noted, read, times
 
 LABELS = {
     Meaning.ONSET: (
+        "Seizure over T3|Seizure n 2|"
         "Seizure|SZ|sz #2|Sz3 onset|SeizureStart|seizure_begin|"
         "Seizure over left temporal|Seizure onset T3|Seizure onset, left arm jerking|"
         "EEG onset|Ictal onset|Non-convulsive seizure|Focal impaired awareness seizure|"
@@ -25,6 +26,7 @@ LABELS = {
         "EEG offset|発作終了|seizure 2 stops"
     ),
     Meaning.MENTION: (
+        "Seizure: N|Seizure onset (p=0.93)|Seizure onset: none seen|final de la crisis|"
         "seizure precautions in place|asked about last seizure|postictal slowing|sz?|"
         "@SeizureDetected(Persyst)|@Seizure|XLSeizure|Seizure Detection|no seizure|"
         "seizure: no|Seizure=0|Interictal|pre-ictal|seizure free|Seizure button|"

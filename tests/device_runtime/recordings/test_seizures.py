@@ -41,6 +41,7 @@ def test_written_events_read_back(tmp_path):
         'onset,duration,trial_type\n"1,143.5",70,Seizure\n5,n/a,eyes closed\n',
         "onset   duration  eventType\n1143.5  70  sz\n",
         "onset (ms)\tduration (ms)\teventType\n1143500\t70000\tsz",
+        "onset\tduration\teventType\n(ms)\t(s)\t\n1143500\t70\tsz",
         "start\tend\tlabel\n1143.5\t1213.5\tsz\n1143.5\t1213.5\tsz\n",
     ],
 )

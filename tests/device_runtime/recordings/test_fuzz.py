@@ -31,7 +31,8 @@ TEXTS = {
     "r.muse": "TimeStamp,RAW_TP9,RAW_AF7,Elements\n2021-05-05 10:00:00.000,,,/muse/blink\n"
     + "".join(f"2021-05-05 10:00:{i / 256:06.3f},{v},{-v}\n" for i, v in ROWS),
     "seizures.csv": "Date,Time (UTC),AM/PM,Zone,Seizure,Type,length_min,length_sec\n"
-    "2021-05-05,8:00:02,AM,Europe/Rome,yes,sz start,0,0:01\n2021-05-05,8:00:04,AM,Europe/Rome,1,sz end,,\n",
+    "2021-05-05,8:00:02,AM,Europe/Rome,yes,sz start,0,0:01\n"
+    "2021-05-05,8:00:04,AM,Europe/Rome,1,sz end,,\n",
     "a_events.tsv": "onset\tduration\teventType\n1.5\t2\tsz\n3\tn/a\tbckg\n",
     "a.csv_bi": "# x\nchannel,start_time,stop_time,label\nTERM,1.0,2.0,seiz\n",
     "diary.csv": "Date;Time;End;Duration\n05.05.2021;10:00:02;10:00:03;\n"

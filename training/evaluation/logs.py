@@ -57,16 +57,13 @@ class AlarmLog:
 
 
 def read_alarms(
-    path: Path,
-    start: datetime | None = None,
-    encoding: str | None = None,
-    options: ReadOptions | None = None,
+    path: Path, start: datetime | None = None, options: ReadOptions | None = None
 ) -> AlarmLog:
     """An empty file is a predictor that never alarmed. Only the numbers are held in memory."""
     times = {kind: array("d") for kind in ("alarm", "window", "seizure")}
     probabilities, horizons, trained_until_s = array("d"), set(), None
     kinds: Counter[str] = Counter()
-    for _, row in _read(path, "alarm", start, options or ReadOptions(encoding=encoding)):
+    for _, row in _read(path, "alarm", start, options or ReadOptions()):
         kind = row["type"]
         kinds[kind if kind in _EVENT_TYPES or kind in kinds or len(kinds) < 100 else "other"] += 1
         if kind in times:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the service's unit, or a folder; the console's goes beside it (default: %(default)s)",
     )
     parser.add_argument("--user", help="who the service runs as (default: you, even under sudo)")
-    console = parser.add_argument_group("passed on to the console")
+    console = parser.add_argument_group("passed on to the console; with none, it keeps its own")
     console.add_argument("--listen", metavar="HOST:PORT", help="0.0.0.0:8765 lets phones reach it")
     console.add_argument("--certificate", type=Path, metavar="PEM")
     console.add_argument("--private-key", type=Path, metavar="PEM")
@@ -51,9 +51,10 @@ def run(args: argparse.Namespace) -> int:
     console_out = out.with_name(f"{out.stem}-console.service")
     # Not resolved: the link is what makes Python use its virtual environment.
     setting = config, args.config.absolute(), Path(sys.executable), user
+    flags = _console_flags(args) or units.console_flags(console_out)
     texts = {
         out: units.service_unit(*setting),
-        console_out: units.console_unit(*setting, _console_flags(args)),
+        console_out: units.console_unit(*setting, flags),
     }
     for path, text in texts.items():
         _write(path, text)

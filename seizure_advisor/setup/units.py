@@ -135,6 +135,17 @@ def installed_unit(config_path: Path | None) -> str | None:
     return None
 
 
+def console_flags(path: Path) -> list[str]:
+    """The ``flags`` that the console's unit at ``path`` was written with, if any."""
+    with suppress(OSError, ValueError):
+        for command in re.findall(
+            r"^ExecStart=(.*)", path.read_text(encoding="utf-8"), re.MULTILINE
+        ):
+            words = shlex.split(command.replace("%%", "%").replace("$$", "$"))
+            return words[words.index("--config") + 2 :]
+    return []
+
+
 def unit_user(text: str) -> str:
     return "".join(re.findall(r"^User=(\S+)", text, re.MULTILINE)[-1:]) or "root"
 

@@ -7,6 +7,7 @@ from firmware_bridge.amplifiers.brainflow_board import BrainFlowDriver
 from tests.support.live import Noise, collect, emulator
 
 
+@pytest.mark.slow
 def test_the_synthetic_board():
     with open_amplifier("brainflow:synthetic", ["Cz", "PO7"]) as board:
         assert (board.info.channels, board.info.rate_hz) == (("Cz", "PO7"), 250)

@@ -53,6 +53,7 @@ def test_labels_units_and_losses(name):
     assert taken[-1].end >= 1000
 
 
+@pytest.mark.slow
 def test_an_outlet_that_ends_and_returns(name):
     sender = outlet(name)
     with open_amplifier(f"lsl:{name}", ["C3", "Cz", "C4"]) as source:
@@ -71,6 +72,7 @@ def test_an_outlet_that_ends_and_returns(name):
         np.testing.assert_array_equal(collect(blocks, 1000), DATA)
 
 
+@pytest.mark.slow
 def test_a_stream_that_was_seen_before_is_waited_for(name):
     channels = ["C3", "-", "C4"]
     sender = outlet(name)
@@ -88,6 +90,7 @@ def test_a_stream_that_was_seen_before_is_waited_for(name):
 @pytest.mark.parametrize(
     ("channels", "guess"), [(None, ("Ch1",)), (["T3", "-", "C4"], ("T7", "C4"))]
 )
+@pytest.mark.slow
 def test_a_stream_that_was_never_seen_is_a_problem_until_it_shows_its_form(name, channels, guess):
     with Amplifier(LslDriver(name, channels, search_s=0.5), channels, patient=True) as source:
         assert (source.info.channels, source.changed) == (guess, False)
@@ -118,6 +121,7 @@ def test_stamps_made_on_arrival_show_no_losses():
     assert not any(losses.count(chunk).any() for chunk in np.split(stamps, 100))
 
 
+@pytest.mark.slow
 def test_nothing_is_sent_beyond_loopback(tmp_path):
     need(shutil.which("strace"), "strace")
     script = (

@@ -62,6 +62,17 @@ def test_the_service_gets_the_network_only_if_it_needs_it(tmp_path, source, link
     assert ("AF_INET" in unit, "IPAddressDeny=any" in unit) == (online, not online)
 
 
+def test_installing_again_leaves_the_console_where_phones_reach_it(tmp_path):
+    lines, unit = ['source = "demo"', 'state = "/a"'], tmp_path / "seizure-advisor-console.service"
+    flags = ["--listen=0.0.0.0:8765", '--certificate=/a "b" 100%% $c \\.pem']
+    assert install(tmp_path, *lines, flags=flags) == 0
+    before = unit.read_text()
+    assert install(tmp_path, *lines, 'links = "ble"') == 0
+    assert (unit.read_text(), "--listen=0.0.0.0:8765" in before) == (before, True)
+    assert install(tmp_path, *lines, flags=["--listen=127.0.0.1:8765"]) == 0
+    assert "0.0.0.0" not in unit.read_text()
+
+
 def test_a_secrets_file_that_the_service_could_not_read_is_mended_first(tmp_path, capsys):
     (tmp_path / "keys").touch(0o644)
     lines = ['source = "demo"', 'state = "/srv/a"', 'secrets = "keys"']

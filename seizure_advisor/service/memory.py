@@ -11,6 +11,7 @@ from device_runtime.inference.bundle import Bundle
 from device_runtime.prediction.track_record import track_record
 from device_runtime.state.checkpoint import Checkpoint
 from device_runtime.state.clock import ClockReading, SystemClock
+from device_runtime.state.journal import Journal
 from device_runtime.state.store import Store
 from firmware_bridge import Bridge
 from seizure_advisor.service.timekeeper import RECENT_ANCHORS, Timekeeper
@@ -77,8 +78,13 @@ class Memory:
         self.model_failure = None
         if bundle is None or not bundle.validated:
             return
+
+        def judged(journal: Journal) -> str | None:
+            # A long journal of the first release is summed up bit by bit, not all in one turn.
+            return None if journal.is_behind() else track_record(journal, bundle).failure
+
         try:
-            failure = self.store.journal.read(lambda journal: track_record(journal, bundle).failure)
+            failure = self.store.journal.read(judged)
         except Exception:  # A journal with odd entries must not end the monitoring.
             _log.exception("the model's record could not be judged")
         else:

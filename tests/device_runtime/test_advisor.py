@@ -3,6 +3,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from unittest.mock import Mock
 
 import numpy as np
@@ -237,13 +238,13 @@ def test_a_source_that_lacks_a_channel_is_refused_by_name():
 def broken(monkeypatch):
     """The names in this set are engines whose networks fail."""
     names = set()
-    for name in ENGINES:
+    for kind, name in product(("load", "step"), ENGINES):
 
-        def load(*arguments, name=name, real=getattr(engines, f"_load_{name}")):  # noqa: B008
+        def load(*arguments, name=name, real=getattr(engines, f"_{kind}_{name}")):  # noqa: B008
             session = real(*arguments)
-            return lambda batch: 1 / 0 if name in names else session(batch)
+            return lambda *arrays: 1 / 0 if name in names else session(*arrays)
 
-        monkeypatch.setattr(engines, f"_load_{name}", load)
+        monkeypatch.setattr(engines, f"_{kind}_{name}", load)
     return names
 
 

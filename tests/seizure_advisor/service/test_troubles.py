@@ -14,11 +14,12 @@ from device_runtime.errors import EngineError
 from device_runtime.inference import engines
 from device_runtime.prediction.predictor import Predictor
 from device_runtime.state.eeg.files import list_eeg, recorded_s
+from device_runtime.stream import Block
 from seizure_advisor.service.assembly import serve
 from seizure_advisor.service.loop import Loop
 from seizure_advisor.service.sources import OpenSource
 from tests.support.serial_phone import Phone
-from tests.support.service_rig import INFO, faults, of_type, seconds
+from tests.support.service_rig import INFO, faults, of_type, preictal_uv, seconds
 from training.simulation import demo_source
 
 
@@ -150,8 +151,8 @@ def test_an_engine_that_is_dead_at_the_start_is_a_fault_and_is_retried(device, m
         yield from seconds(100, 200)
 
     with monkeypatch.context() as patch:
-        for name in engines.ENGINES:
-            patch.setattr(engines, f"_load_{name}", None)
+        for loader in ("_onnx_session", "_interpreter"):
+            patch.setattr(engines, loader, None)
         if how == "is not installed":
             patch.setattr(engines, "installed_engines", tuple)
         with pytest.raises(EngineError):
@@ -161,6 +162,20 @@ def test_an_engine_that_is_dead_at_the_start_is_a_fault_and_is_retried(device, m
     assert faults(events, "blind")[0]["detail"] == "the model does not run"
     assert of_type(events, "alarm")
     assert [recorded_s(file.path) for file in list_eeg(device.state.eeg)] == [200]
+
+
+def test_a_receiver_hears_of_a_short_defect_that_keeps_an_alarm_out_of_reach(device):
+    def told():
+        return [m for m in phone.received() if "blind" in getattr(m, "faults", ())]
+
+    def life():
+        samples = preictal_uv()[:, : 150 * 256].copy()
+        samples[0, 15 * 256 :: 40 * 256] = 6000
+        yield Block(0, samples)
+        assert (yield from phone.until(told, 150))[0].risk == "unknown"
+
+    with Phone() as phone:
+        assert of_type(device.run(life(), links=(phone.link,)), "alarm") == []
 
 
 def test_a_loop_that_falls_behind_drops_the_oldest_eeg_and_says_how_much(device, monkeypatch):

@@ -18,10 +18,10 @@ class StatefulLine:
         self.step, self.delay = method.step, method.delay
         self._network, self._method, self._engine = network, method, engine
         # A lone channel runs twice over: engines round a product of one row differently.
-        self._rows = rows = max(count, 2)
+        rows = max(count, 2)
         self._signal = np.zeros((rows, self.delay + LONGEST_CALL * self.step), np.float32)
         self._past = [np.zeros(line.shape(rows), np.float32) for line in method.lines]
-        self._calls: dict[int, tuple[Stepper, list[Samples]]] = {}
+        self._calls: dict[int, Stepper] = {}
         self._prepare(self.step)
 
     def reset(self) -> None:
@@ -39,15 +39,12 @@ class StatefulLine:
     def process(self, samples: Samples, out: Samples) -> None:
         """Clean one call's samples into ``out``."""
         n, signal = samples.shape[1], self._signal
-        run, inputs = self._calls.get(n) or self._prepare(n)
+        run = self._calls.get(n) or self._prepare(n)
         signal[:, self.delay : self.delay + n] = samples
-        clean = out if len(out) == self._rows else np.empty((self._rows, n), np.float32)
-        run(inputs, [clean.reshape(1, self._rows, -1, self.step).swapaxes(1, 2), *self._past])
-        if clean is not out:
-            out[:] = clean[:1]
+        out.reshape(len(out), -1, self.step)[...] = run()[0, :, : len(out)].swapaxes(0, 1)
         signal[:, : self.delay] = signal[:, n : n + self.delay]
 
-    def _prepare(self, n: int) -> tuple[Stepper, list[Samples]]:
+    def _prepare(self, n: int) -> Stepper:
         def steps_of(start: int, width: int) -> Samples:
             windows = sliding_window_view(self._signal[:, start:], width, axis=1)
             return windows[None, :, : n : self.step].swapaxes(1, 2)
@@ -55,5 +52,5 @@ class StatefulLine:
         overlap = self._method.overlap
         newest = steps_of(self.delay - overlap, overlap + self.step)
         inputs = [newest, steps_of(0, self.step), *self._past]
-        self._calls[n] = self._engine.load_stepper(self._network, [x.shape for x in inputs]), inputs
+        self._calls[n] = self._engine.load_stepper(self._network, inputs)
         return self._calls[n]

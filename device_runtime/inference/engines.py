@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -20,11 +21,11 @@ PRECISIONS = ("int8", "float")
 
 Session = Callable[[Samples], Samples]
 """A loaded network with one float32 input of a fixed shape and one float32 output."""
-Stepper = Callable[[Sequence[Samples], Sequence[Samples]], None]
-"""A loaded network with several of each. It takes the inputs, and arrays to hold the outputs.
+Stepper = Callable[[], Samples]
+"""A loaded network with state, which reads the arrays that it was loaded with at every call.
 
-An array that is shorter on axis 1 than its output gets the end of it, which is how a network's
-state is carried to its next call.
+Its first output is returned, and holds until the next call. The others are its state: their ends
+along axis 1 are written to as many of the last inputs.
 """
 
 _Loaded = TypeVar("_Loaded", bound=Callable[..., Any])
@@ -80,10 +81,10 @@ class Engine:
         loader = _load_onnx if self.name == "onnx" else _load_tflite
         return self._guarded(network, lambda model: loader(model, shape, self.threads))
 
-    def load_stepper(self, network: Network, shapes: Sequence[tuple[int, ...]]) -> Stepper:
-        """The same for a network with several inputs, of these ``shapes``."""
+    def load_stepper(self, network: Network, inputs: Sequence[Samples]) -> Stepper:
+        """The same for a network with state."""
         loader = _step_onnx if self.name == "onnx" else _step_tflite
-        return self._guarded(network, lambda model: loader(model, shapes, self.threads))
+        return self._guarded(network, lambda model: loader(model, inputs, self.threads))
 
     def _guarded(self, network: Network, load: Callable[[bytes], _Loaded]) -> _Loaded:
         variant = f"{self.precision or network.precision}.{self.name}"
@@ -156,15 +157,17 @@ def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
     return run
 
 
-def _step_onnx(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Stepper:
+def _step_onnx(model: bytes, inputs: Sequence[Samples], threads: int) -> Stepper:
     session = _onnx_session(model, threads)
-    names = [each.name for each in session.get_inputs()]
+    feed = dict(zip((each.name for each in session.get_inputs()), inputs, strict=True))
     wanted = [each.name for each in session.get_outputs()]
+    state = inputs[len(inputs) - len(wanted) + 1 :]
 
-    def run(inputs: Sequence[Samples], outputs: Sequence[Samples]) -> None:
-        results = session.run(wanted, dict(zip(names, inputs, strict=True)))
-        for out, result in zip(outputs, results, strict=True):
-            out[...] = result[:, -out.shape[1] :]
+    def run() -> Samples:
+        results: list[Samples] = session.run(wanted, feed)
+        for past, line in zip(state, results[1:], strict=True):
+            past[...] = line[:, -past.shape[1] :]
+        return results[0]
 
     return run
 
@@ -181,19 +184,33 @@ def _interpreter(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) 
     return interpreter
 
 
-def _step_tflite(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Stepper:
-    interpreter = _interpreter(model, shapes, threads)
-    sources = [interpreter.tensor(each["index"]) for each in interpreter.get_input_details()]
-    results = [interpreter.tensor(each["index"]) for each in interpreter.get_output_details()]
+def _step_tflite(model: bytes, inputs: Sequence[Samples], threads: int) -> Stepper:
+    interpreter = _interpreter(model, [array.shape for array in inputs], threads)
+    sources = [_lasting_view(interpreter, each) for each in interpreter.get_input_details()]
+    first, *lines = (_lasting_view(interpreter, each) for each in interpreter.get_output_details())
+    before = list(zip(sources, inputs, strict=True))
+    state = zip(inputs[len(inputs) - len(lines) :], lines, strict=True)
+    after = [(past, line[:, -past.shape[1] :]) for past, line in state]
 
-    def run(inputs: Sequence[Samples], outputs: Sequence[Samples]) -> None:
-        for view, array in zip(sources, inputs, strict=True):
-            view()[...] = array
+    def run() -> Samples:
+        for to, array in before:
+            to[...] = array
         interpreter.invoke()
-        for view, out in zip(results, outputs, strict=True):
-            out[...] = view()[:, -out.shape[1] :]
+        for to, array in after:
+            to[...] = array
+        return first
 
     return run
+
+
+def _lasting_view(interpreter: Any, details: Mapping[str, Any]) -> Samples:
+    """A tensor's memory. Asking for each anew would take longer than a live step of the denoiser.
+
+    The interpreter will not run while one of its own views exists, lest it has to move the tensor.
+    It moves none that `allocate_tensors` has placed, and ``tensor`` refuses any other.
+    """
+    layout = interpreter.tensor(details["index"])().__array_interface__
+    return np.asarray(SimpleNamespace(__array_interface__=layout, owner=interpreter))
 
 
 def _load_tflite(model: bytes, shape: tuple[int, ...], threads: int) -> Session:

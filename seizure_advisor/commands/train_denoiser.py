@@ -40,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=[],
     )
+    data.add_argument(
+        "--classifier",
+        type=Path,
+        metavar="FILE",
+        help="for --raw, in place of ICLabel",
+    )
     parser.add_argument("--model", choices=_STEPS, default="compact", help="default: compact")
     parser.add_argument("--channels", metavar="A,B", help="default: all")
     parser.add_argument("--steps", type=int, metavar="N", help=f"default: {_STEPS}")
@@ -65,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
         tuple(map(tuple, args.pair)),
         tuple(args.raw),
         reading_options.read_options(args),
+        args.classifier,
     )
     inputs = [*recipe.raw, *(path for pair in recipe.pairs for path in pair)]
     if args.out.resolve() in [path.resolve() for path in inputs]:

@@ -72,6 +72,7 @@ def test_the_published_network_has_its_published_size():
     assert 2 * network.method.reach + 1 == 21
 
 
+@pytest.mark.slow
 def test_a_stopped_fit_resumes_to_the_same_weights(tmp_path, monkeypatch):
     pairs = [np.stack((noise(n, 1280 * n, n), noise(n, 1280 * n, n + 9))) for n in (1, 2, 3)]
     monkeypatch.setattr(fitting, "_CHECKPOINT_STEPS", 2)
@@ -126,6 +127,7 @@ def test_the_transform_keeps_power_so_a_loss_on_coefficients_is_one_on_samples()
     assert np.linalg.norm(coefficients(samples)) == pytest.approx(np.linalg.norm(samples), 1e-4)
 
 
+@pytest.mark.slow
 def test_fitting_leaves_no_tensor_behind_on_the_cpu(tmp_path):
     pairs = [np.stack((noise(2, 2560), noise(2, 2560, 9)))]
     for network in (CompactDenoiser(), PublishedDenoiser(("C3", "C4"), 20)):

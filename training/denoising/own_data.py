@@ -11,6 +11,7 @@ from device_runtime.dsp.chain import clean_array
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions, Recording, open_recording
 from device_runtime.stream import RATE_HZ, Samples, StreamInfo
+from training.components.classifier import Classifier
 from training.denoising import ica
 from training.denoising.examples import SCENE
 from training.denoising.loading import stretches
@@ -34,6 +35,7 @@ class OwnData:
     """
 
     options: ReadOptions
+    classifier: Classifier | None = None
     channels: tuple[str, ...] = ()
     train: list[Samples] = field(default_factory=list)
     validation: list[Samples] = field(default_factory=list)
@@ -63,9 +65,8 @@ class OwnData:
             noisy = self._filter(samples, recording)
             log.info("ICA of %.0f s of %s", noisy.shape[1] / RATE_HZ, path)
             pieces = np.array_split(noisy, max(1, noisy.shape[1] // _ICA_LENGTH), axis=1)
-            clean = np.hstack(
-                [ica.without(p, ica.find_artefacts(p, self.channels)) for p in pieces]
-            )
+            found = [ica.find_artefacts(piece, self.channels, self.classifier) for piece in pieces]
+            clean = np.hstack(list(map(ica.without, pieces, found)))
             for seizure in recording.seizures:
                 # ICLabel has no class for seizures, and often calls them artefacts.
                 times_s = np.array([seizure.onset_s, seizure.end_s]) - start_s

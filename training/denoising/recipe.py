@@ -14,6 +14,7 @@ import torch
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions
 from device_runtime.stream import Samples
+from training.components.classifier import load_classifier
 from training.denoising.corpus import load_corpus
 from training.denoising.examples import mixed_pairs
 from training.denoising.fit import fit
@@ -36,6 +37,7 @@ class Recipe:
         pairs: Noisy recordings and their clean versions.
         raw: Recordings whose targets ICA makes.
         options: How to read those. Its channels are also the published network's montage.
+        classifier: Labels the components of ``raw``, in place of ICLabel.
     """
 
     model: str
@@ -46,10 +48,13 @@ class Recipe:
     pairs: tuple[tuple[Path, Path], ...] = ()
     raw: tuple[Path, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
+    classifier: Path | None = None
 
     def __post_init__(self) -> None:
         if not (self.corpus or self.pairs or self.raw):
             raise InputError("there is nothing to learn from: give --corpus, --pair or --raw")
+        if self.classifier and not self.raw:
+            raise InputError("--classifier labels the components of raw recordings: give --raw too")
         if self.steps < 1 or self.mixtures < 1 or self.seed < 0:
             raise InputError("--steps and --mixtures must be 1 or more, and --seed 0 or more")
 
@@ -111,7 +116,7 @@ def train_denoiser(recipe: Recipe, work: Path) -> Fitted:
 
 
 def _read_own(recipe: Recipe) -> OwnData:
-    own = OwnData(recipe.options)
+    own = OwnData(recipe.options, load_classifier(recipe.classifier) if recipe.classifier else None)
     for noisy, clean in recipe.pairs:
         own.add_pair(noisy, clean)
     for path in recipe.raw:

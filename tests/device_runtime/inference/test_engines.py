@@ -13,10 +13,9 @@ def test_every_failure_is_one_line_of_our_own(name):
     with pytest.raises(EngineError, match=r"^\w+ could not load [^\n]*$"):
         Engine(name).load(Network({f"int8.{name}": b"not a model"}), (1, 2))
     model = load_denoiser()
-    shapes = [(1, 1, 2, 80), (1, 1, 2, 64), *(line.shape(2) for line in model.method.lines)]
-    run = Engine(name).load_stepper(model.network, shapes)
-    with pytest.raises(EngineError, match=r"^\w+ could not run [^\n]*$"):
-        run([np.zeros((3, 3), np.float32)] * len(shapes), [])
+    shapes = [(1, 1, 2, 80), (1, 1, 2, 63), *(line.shape(2) for line in model.method.lines)]
+    with pytest.raises(EngineError, match=r"^\w+ could not (load|run) [^\n]*$"):
+        Engine(name).load_stepper(model.network, [np.zeros(s, np.float32) for s in shapes])()
 
 
 def test_the_default_is_whatever_is_installed_and_a_missing_one_names_its_package(monkeypatch):

@@ -11,6 +11,7 @@ _TYPED_SPAN = re.compile(r"(\d{1,9}(?:[.,]\d{1,2})?) ?([a-z]+)[.,]? ?(?:and )?",
 _CLOCK_FACE = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?(\.\d{1,6})?( am)?", re.ASCII)
 _MINUTES_SECONDS = re.compile(r"m+(?:in\w*)?[:./ ]s+(?:ec\w*)?")
 _HOURS_MINUTES = re.compile(r"h+:m+")
+_SHORT_FORMS = re.compile(r"^(\d{1,3}) ?(?:'|min|m) ?([0-5]?\d)$", re.ASCII)
 _UNLIKELY_S = 1800
 
 
@@ -55,11 +56,16 @@ class Durations:
 
     def _seconds(self, text: str, unit: str) -> float:
         text = text.lstrip("~<>≈ ").removeprefix("about ")
+        text = _SHORT_FORMS.sub(r"\1 min \2 s", re.sub(r"^pt(?=\d)", "", text))
         if face := _CLOCK_FACE.fullmatch(text):
             return self._clock_face(face, unit)
         spans = _TYPED_SPAN.findall(text)
         if spans and not _TYPED_SPAN.sub("", text) and all(own in SECONDS_IN for _, own in spans):
             return sum(float(value.replace(",", ".")) * SECONDS_IN[own] for value, own in spans)
+        if self._typed and re.search(r"(?<![^\W\d])(?:sec|min|hour|few|short|long|brief)", text):
+            if len(self._notes) < 10:  # A range, or a word: the onset is what matters.
+                self._notes[f"the duration {text[:40]!r} is taken as not known"] = None
+            return 0.0
         if unit not in SECONDS_IN:
             raise ValueError(
                 f"the duration {text[:40]!r} is in {unit!r}; write it like 90 s or 1:30"

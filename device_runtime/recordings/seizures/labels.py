@@ -62,6 +62,7 @@ _HARMLESS = (
         "atypical habitual first second third another had has having definite confirmed night "
         "nocturnal day daytime morning evening sleep awake big small major minor mild moderate "
         "severe short long brief prolonged cluster hyperkinetic autonomic cognitive sensory "
+        "infantile jerk jerks staring spell tremor shaking "
         "emotional automatisms fokal fokaler generalisierter focale generalisee tonico clonique "
         "clonica tonisch klonisch klonischer"
     )
@@ -79,7 +80,7 @@ _DOUBT = re.compile(
 _SOMETHING_ELSE = re.compile(
     r"\b(?:meds?|medi[ck]\w*|dos(?:e|es|age|is)|pills?|tablet\w*|drugs?|mg|rescue|prescri\w*"
     r"|appointment|visit|doctor|side effects?|mood|period|menstrua\w*|meal|vns|magnet|alarm|warning"
-    r"|reminder|bedtime)\b"
+    r"|reminder|bedtime|^sleep$|^nap$)\b"
 )
 _PHRASES = re.compile(
     r"\b(?:grand mal|petit mal|drop attack|status epilepticus|non (?:motor|convulsive))"
@@ -149,6 +150,12 @@ def denies_seizure(text: str) -> bool:
 def is_something_else(text: str) -> bool:
     """Whether this names one of the other things that people keep in a diary, such as a dose."""
     return bool(_SOMETHING_ELSE.search(re.sub(r"(?<=\d)(?=mg)", " ", _plain(text))))
+
+
+def phase_of(text: str) -> Meaning | None:
+    """What a cell that says only ``start`` or ``end`` makes of the seizure in its row."""
+    word = _plain(text)
+    return Meaning.ONSET if word in _BEGINS else Meaning.END if word in _ENDS else None
 
 
 def yes_or_no(text: str) -> bool | None:

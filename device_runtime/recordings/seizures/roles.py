@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from device_runtime.recordings.seizures.labels import Meaning, Vocabulary, yes_or_no
+from device_runtime.recordings.seizures.labels import Meaning, Vocabulary, phase_of, yes_or_no
 from device_runtime.recordings.tables.dates import parse_zone
 from device_runtime.recordings.tables.rows import SECONDS_IN, Heading
 
@@ -34,7 +34,13 @@ _MANY = {
 _FLAG = re.compile(
     r"(?:(?:had|has|is|was|any|did|have|you|it|a|number|no|of|n)\W*)*"
     r"(?:seizures?|sz|fits?|anfall|anfälle|crises?)"
-    r"(?:\W*(?:today|occurred|count|y|n|yes|no|0|1))*\W*"
+    r"(?:\W*(?:today|occurred|happened|present|observed|seen|flag|count|yes|ja|nein|oui|non?|true|false"
+    r"|[yn01]))*\W*"
+)
+_LIKE_ONSET = re.compile(
+    r"(?:event|onset|start|local|episode|entry)(?:date)?(?:and)?time(?:stamp)?|occurred(?:on)?"
+    r"|(?:date)?(?:and)?time(?:event|onset|start|started|local|episode|recorded|occurred)"
+    r"|(?:when|whattime)(?:did|was)(?:it|your)?(?:start|begin|happen|occur)?"
 )
 _ROW_NUMBER = ("", "id", "eventid", "no", "nr", "number", "index", "row")
 
@@ -81,6 +87,10 @@ def by_headings(headings: Sequence[Heading]) -> Roles:
         roles.columns[role] = found if role in _MANY else found[:1]
     if roles.heading("end").name == "offset" and roles.heading("end").unit in ("utc", "gmt"):
         roles.columns["zone"] = roles.columns.pop("end")
+    # A form's own "Timestamp" says when it was filled in.
+    if roles.heading("onset").name in ("", "timestamp"):
+        like = [i for i, name in enumerate(names) if _LIKE_ONSET.fullmatch(name)]
+        roles.columns["onset"] = like[:1] or roles.all("onset")
     if "onset" not in roles:
         roles.columns["onset"] = roles.columns.pop("date")
     if "duration" in roles:
@@ -102,6 +112,12 @@ def add_by_contents(
     roles: Roles, rows: Sequence[Sequence[str]], vocabulary: Vocabulary, diary: bool
 ) -> None:
     """A column can change what a row means whatever it is called."""
+    for column in (*roles.unused(rows), *roles.all("type"), *roles.all("status")):
+        values = {row[column] for row in rows} - {""} - {"n/a"}
+        if Meaning.END in map(phase_of, values) and Meaning.ONSET in map(phase_of, values):
+            roles.columns["phase"] = [column]
+    if roles.all("type") == roles.all("phase"):
+        roles.columns["type"] = []
     for column in [*roles.all("flag"), *roles.unused(rows), *roles.all("notes") * (not diary)]:
         values = {row[column] for row in rows} - {""}
         if column in roles.all("flag"):

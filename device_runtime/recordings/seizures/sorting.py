@@ -9,6 +9,8 @@ from device_runtime.recordings.tables.numerals import MISSING
 
 BACKGROUND = ("bckg", "background", "impd")
 
+_KIND_HEADINGS = ("type", "kind", "label", "subtype", "classification", "typ", "art", "tipo", "")
+_UNNAMED_KINDS = ("other", "unknown", "unclassified")
 _Row = Sequence[str]
 _MARKS = (Meaning.ONSET, Meaning.END)
 
@@ -27,7 +29,11 @@ class RowSorter:
         self.assumed: dict[str, None] = {}
         # Beside a column that says "seizure" or "medicine", the others only give details.
         self._types = sorted(roles.all("type"), key=lambda column: -self._telling(column, rows))
-        self._sorted = bool(self._types) and (not diary or self._telling(self._types[0], rows) > 0)
+        named = self._telling(self._types[0], rows) if self._types else 0
+        self._of_kinds = named < 2 and any(
+            roles.headings[column].name in _KIND_HEADINGS for column in self._types[:1]
+        )
+        self._sorted = bool(self._types) and (not diary or named > 0 or not self._of_kinds)
         # Under "Seizure type", any word is a kind of seizure.
         self._kinds = diary and any(
             labels.mentions_seizure(roles.headings[c].text) for c in self._types[:1]
@@ -39,6 +45,13 @@ class RowSorter:
 
     def judge(self, row: _Row) -> tuple[Meaning, str]:
         """`MENTION` for a row that is left out and must be told, and the text that decides."""
+        meaning, text = self._judge(row)
+        phase = self._roles.cell("phase", row)
+        if meaning is Meaning.ONSET and labels.phase_of(phase) is Meaning.END:
+            return Meaning.END, f"{text} {phase}".strip()
+        return meaning, text
+
+    def _judge(self, row: _Row) -> tuple[Meaning, str]:
         roles = self._roles
         types = [row[column] for column in self._types]
         label = types[0] if types else ""
@@ -51,6 +64,8 @@ class RowSorter:
             return self._vocabulary.given(refusal) or Meaning.MENTION, refusal
         lasts = any(row[c].casefold() not in (*MISSING, "0", "0.0") for c in roles.all("duration"))
         meaning = self._vocabulary.meaning(label, lasts=lasts)
+        if label and self._kinds and meaning is Meaning.MENTION:
+            meaning = Meaning.OTHER
         if meaning in _MARKS or self._filled:
             doubt = next((text for text in types if labels.is_doubted(text)), None)
             if doubt:
@@ -58,10 +73,11 @@ class RowSorter:
             notes = (row[column] for column in roles.all("notes"))
             self.assumed |= dict.fromkeys(filter(labels.denies_seizure, notes))
             return Meaning.END if meaning is Meaning.END else Meaning.ONSET, label
-        if label and self._diary and meaning is Meaning.OTHER and (self._kinds or not self._sorted):
-            if label == "0" or any(
-                labels.is_something_else(t) or labels.is_doubted(t) for t in types
-            ):
+        unnamed = self._of_kinds and label.casefold() in _UNNAMED_KINDS
+        own_words = self._kinds or unnamed or not self._sorted
+        if label and self._diary and meaning is Meaning.OTHER and own_words:
+            tests = (labels.is_something_else, labels.is_doubted, labels.denies_seizure)
+            if labels.yes_or_no(label) is False or any(test(t) for test in tests for t in types):
                 return Meaning.MENTION, label
             self.assumed |= {} if self._kinds else {label: None}
             return Meaning.ONSET, label

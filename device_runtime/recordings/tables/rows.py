@@ -43,7 +43,7 @@ class Heading:
         if len(words) > 1 and words[-1] in SECONDS_IN:
             unit = words.pop()
         name = "".join(words).removeprefix("seizure")
-        return cls(text, name, unit if "/" in unit else unit.casefold())
+        return cls(text, name, unit if "/" in unit else unit.casefold().rstrip("."))
 
 
 @dataclass(frozen=True)
@@ -91,17 +91,16 @@ def find_table(
         [Heading.of(otherwise or "")],
         {0},
     )
-    body = chain(head[number + 1 :], lines)
-    rows = _rows(source, body, number + 2, delimiter, headings, len(headings) - 1 in columns)
-    first = list(islice(rows, 1))
-    units = [cell.strip("()[]").casefold() for _, cells in first for cell in cells]
-    if best and SECONDS_IN.keys() & set(units) - {""} and not re.search(r"\d", "".join(units)):
-        pairs = zip(headings, units, strict=True)  # A row of units stands under the headings.
-        headings = [
-            replace(h, unit=unit) if unit and unit in SECONDS_IN else h for h, unit in pairs
-        ]
-    else:
-        rows = chain(first, rows)
+    first = number + 1
+    below = split_cells(head[first], delimiter) if best and first < len(head) else []
+    units = [cell.strip("()[]").casefold() for cell in below]
+    if SECONDS_IN.keys() & set(units) - {""} and not re.search(r"\d", "".join(units)):
+        first += 1  # A row of units stands under the headings.
+        for column, unit in enumerate(units[: len(headings)]):
+            if unit and unit in SECONDS_IN:
+                headings[column] = replace(headings[column], unit=unit)
+    strict = len(headings) - 1 in columns
+    rows = _rows(source, chain(head[first:], lines), first + 1, delimiter, headings, strict)
     return Table(headings, delimiter, head[: max(number, 0)], rows)
 
 

@@ -29,6 +29,8 @@ def night(folder, text=None, **options):
         ("Date,Time,Type|@,22:05,big one|@,22:15,took meds", "took meds"),
         ("Date,Time,Type,Event|@,22:05,Odd,Seizure|@,22:15,,Sleep", "Sleep"),
         ("Date,Time,Type,Category|@,22:05,Focal,x|@,22:15,,Sleep", "Sleep"),
+        ("Date,Time,Anfall (ja/nein)|@,22:05,ja|@,22:15,nein", "nein"),
+        ("Date,Time,Seizure type|@,22:05,Aura|@,22:15,No seizure", "No seizure"),
         ("Date,Time,Seizure|@,22:05,yes|@,22:15,no|@,22:25,", "Seizure: no"),
         ("Date,Time,Had a seizure?|@,22:05,TRUE|@,22:15,FALSE", "FALSE"),
         ("Date,Time,is_seizure|@,22:05,1|@,22:15,0", "is_seizure: 0"),
@@ -69,6 +71,11 @@ def test_only_seizures_count_and_the_rest_is_told(tmp_path, text, left_out):
         "timestamp,duration_ms|1749589500,150000",
         "Date (mm/dd/yyyy),Time (24h),Duration (mm:ss)|06/10/2025,2205,02:30",
         "Date_Time,length_hr,length_min,length_sec|@ 22:05:00,0,2,30",
+        "Date,Time,Type,Phase|@,22:05,Seizure,start|@,22:07:30,Seizure,end",
+        "Date,Time,Event|@,22:05,Start|@,22:07:30,Stop",
+        "Timestamp,When did it start?,How long?|@ 23:30,@ 22:05,2 min 30",
+        "Event Date/Time,Dauer (Sek.)|@ 22:05,150",
+        "Date,Time,Duration|@,22:05,PT2M30S",
         "Date,Time,Minutes,Seconds|@,22:05,2,30",
         "Date,Time,Duration (min),Duration (s)|@,22:05,2.5,150",
         "Date,Time,Duration,Unit|@,22:05,2.5,minutes",
@@ -79,7 +86,9 @@ def test_only_seizures_count_and_the_rest_is_told(tmp_path, text, left_out):
 def test_columns_that_change_a_time(tmp_path, text):
     recording = night(tmp_path, text, timezone="Europe/London")
     assert times(recording) == [(300, 150)]
-    assert [note for note in recording.notes if "several seizures" not in note] == []
+    assert [
+        note for note in recording.notes if "several" not in note and "'Timestamp'" not in note
+    ] == []
 
 
 @pytest.mark.parametrize(
@@ -87,6 +96,8 @@ def test_columns_that_change_a_time(tmp_path, text):
     [
         ("date,time,duration (mm:ss)|@,22:05,01:30:00", 90, "as a spreadsheet saves it"),
         ("date,time,duration|@,22:05,1:30:00 AM", 90, "as a spreadsheet saves it"),
+        ("date,time,duration|@,22:05,1-2 minutes", 0, "'1-2 minutes' is taken as not known"),
+        ("date,time,kind|@,22:05,Other|@,22:05,Focal", 0, "'Other' are counted"),
         ("date,time,Real?|@,22:05,nope", 0, "not used: 'Real?' ('nope')"),
         ("date,time,notes|@,22:05,Keppra", 0, "'Keppra' are counted"),
         ("date,time,type,notes|@,22:05,Seizure,false alarm", 0, "'false alarm' are counted"),
@@ -159,3 +170,8 @@ def test_a_workbook(tmp_path):
     assert times(recording) == [(300, 90), (7200, 90), (10800, 90)]
     assert noted(recording, "and not 'Medication'")
     assert recording.findings.seizures[0].marks[0].where.endswith("sheet 'June', line 4")
+
+
+def test_a_diary_of_other_events_has_no_seizure(tmp_path):
+    recording = night(tmp_path, "Date,Time,Event|@,22:15,Walk|@,22:25,Lunch")
+    assert (times(recording), noted(recording, "'Walk', 'Lunch': not counted")) == ([], True)

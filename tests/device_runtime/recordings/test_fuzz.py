@@ -90,6 +90,7 @@ def use(path, rng, copy):
         write_cleaned_copy(recording, [Block(0, block.samples_uv)], copy)
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(0)
 @pytest.mark.parametrize("name", ["a.edf", "b.bdf", *TEXTS])
 def test_only_our_own_errors(tmp_path, caplog, name):

@@ -203,3 +203,9 @@ def test_unix_times_that_a_spreadsheet_has_rounded_give_no_start(tmp_path):
     rows = [joined(i % 256, *row, *row, *[0] * 13, "1.75E+09", 0) for i, row in enumerate(DATA)]
     recording = read(save(tmp_path / "a.csv", rows))
     assert (recording.info.rate_hz, recording.info.start, recording.duration_s) == (250, None, 6)
+
+
+def test_facts_above_the_headings_do_not_make_a_recording_a_diary(tmp_path):
+    head = ["Sampling rate,250", "Start time,12:00", "1st,2nd,3rd"]
+    rows = [joined(*row[:3]) for row in DATA]
+    assert read(save(tmp_path / "a.csv", head + rows)).info.rate_hz == 250

@@ -24,6 +24,7 @@ def listed(path):
     return [(entry.file, found.onset_s(entry), entry.duration_s) for entry in found.entries]
 
 
+@pytest.mark.slow
 def test_every_edf_agrees_with_mne(real_data):
     paths = [p for p in real_data.glob("formats/**/*.[eb]df") if p.name not in REFUSED]
     assert len(paths) >= 35

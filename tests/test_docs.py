@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -7,32 +8,41 @@ from pathlib import Path
 import pytest
 
 import device_runtime
-from seizure_advisor.cli import COMMANDS, main
+from seizure_advisor.cli import COMMANDS, _parser
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_examples_of_the_readme_and_the_api_page_run(tmp_path):
+@pytest.mark.slow
+def test_the_training_guide_the_readme_and_their_references_run_in_an_empty_folder(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    printed = {}
 
     def output(*command):
-        environment = os.environ | {"PATH": path}
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+        if command not in printed:  # The pages share their first steps.
+            environment = os.environ | {"PATH": path}
+            printed[command] = subprocess.check_output(
+                command, cwd=tmp_path, env=environment, text=True
+            )
+        return printed[command]
 
+    def follow(*found):
+        return "".join(output("bash", "-ec", line) for line in "".join(found).splitlines())
+
+    assert "Validated" in follow(*blocks("docs/guides/training.md", "sh"))
+    assert "2 of 2" in follow(blocks("docs/reference/evaluation.md", "sh")[0])
     make, commands = blocks("README.md", "sh")
     assert all(
         f"\n{line.split()[1]}:" in (ROOT / "Makefile").read_text() for line in make.splitlines()
     )
-    assert "ALARM" in output("bash", "-ec", commands)
-    assert "Alarm(" in output(sys.executable, "-c", *blocks("README.md", "python"))
-    assert "Alarm(" in output(
-        sys.executable, "-c", "\n".join(blocks("docs/reference/api.md", "python"))
-    )
+    assert "ALARM" in follow(commands)
+    for page in ("README.md", "docs/reference/api.md"):
+        assert "Alarm(" in output(sys.executable, "-c", "\n".join(blocks(page, "python")))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -46,22 +56,13 @@ def test_every_link_leads_somewhere(page):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_is_listed_and_has_the_flags_that_the_manual_gives_it(command, capsys):
+def test_every_command_is_listed_and_takes_the_lines_that_the_manual_gives_it(command):
     assert f"`{command}`" in (ROOT / "docs/reference/commands.md").read_text()
-
-    def offered(*words):
-        with pytest.raises(SystemExit):
-            main([command, *words, "--help"])
-        return capsys.readouterr().out
-
-    usage = offered()
     for page in PAGES:
-        for line in re.findall(
-            rf"(?m)^(?:sudo )?seizure-advisor {command} ([^#\n]*)", page.read_text()
-        ):
-            first = line.split()[:1] if command == "diary" and line[:1].isalpha() else []
-            flags = usage + offered(*first)
-            assert all(flag in flags for flag in re.findall(r"--[a-z-]+", line)), line
+        text = page.read_text().replace("\\\n", " ")
+        for line in re.findall(rf"(?m)^ *(?:sudo )?seizure-advisor ({command}(?: .*)?)$", text):
+            words = shlex.split(re.split(r" [>|&]", line)[0], comments=True)
+            assert _parser(command).parse_args(words).handler, line
 
 
 def test_every_guard_names_a_test_that_exists():

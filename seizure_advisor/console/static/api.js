@@ -21,11 +21,13 @@ export async function post(url, fields) {
   return (await call(url, { method: "POST", body })).json();
 }
 
-/** A short message goes by itself. One that failed, is long or can be undone waits. */
-export function tell({ message, undo: offer }, failed = false) {
+/** A short message goes by itself. One that failed, is long or can be undone waits.
+ * A `high` one stands at the top, clear of the buttons. */
+export function tell({ message, undo: offer, high = false }, failed = false) {
   undo = offer;
   toast.hidden = false;
   toast.classList.toggle("failed", failed);
+  toast.classList.toggle("high", high);
   toast.firstElementChild.textContent = message;
   undoButton.hidden = !offer;
   clearTimeout(timer);

@@ -33,16 +33,14 @@ export function drawEeg(canvas, view) {
     const middle = TOP + row * (number + 0.5);
     const last = Math.min(index(left + width / pixelsPerS), samples.length - 1);
     const across = (i) => x(eeg.from_t + i / eeg.rate_hz);
-    const up = (i) => (samples[i] === MISSING ? NaN : middle + clamp(samples[i] * gain, -3 * row, 3 * row));
+    const up = (i) => (samples[i] === MISSING ? NaN : Math.min(middle + clamp(samples[i] * gain, -3 * row, 3 * row), height - AXIS));
     line(context, Math.max(index(left), 0), last, across, up, colour("ink"), 0.7);
   });
-  eeg.channels.forEach((name, number) => {
-    const middle = TOP + row * (number + 0.5);
-    context.fillStyle = colour("card");
-    context.fillRect(0, middle - 8, context.measureText(name).width + 5, 16);
-    context.fillStyle = colour("accent");
-    context.fillText(name, 1, middle);
-  });
+  const widest = Math.max(...eeg.channels.map((name) => context.measureText(name).width));
+  context.fillStyle = colour("card");
+  context.fillRect(0, 0, widest + 5, height - AXIS);
+  context.fillStyle = colour("accent");
+  eeg.channels.forEach((name, number) => context.fillText(name, 1, TOP + row * (number + 0.5)));
 }
 
 /** The whole stretch, with a frame around the part that is shown above. */

@@ -103,7 +103,7 @@ async function save(id) {
   const fields = { ...(id === "onset" && { onset_s: view.onset }), ...(view.timed && { duration_s: seconds }) };
   try {
     const { undo, lasted, at } = await post(given.url, fields);
-    tell({ message: `Saved: it began at ${view.timeText(view.onset)}${lasted ? ` and lasted ${lasted}` : ""}.`, undo });
+    tell({ message: `Saved: it began at ${view.timeText(view.onset)}${lasted ? ` and lasted ${lasted}` : ""}.`, undo, high: true });
     part("length").textContent = lasted ? ` · ${lasted}` : "";
     part("details").elements.lasted.value = lasted;
     part("details").elements.at.value = at;

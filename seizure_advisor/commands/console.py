@@ -6,7 +6,7 @@ from pathlib import Path
 
 from device_runtime.errors import InputError
 from seizure_advisor.commands.options import state as state_option
-from seizure_advisor.config import load_config
+from seizure_advisor.config import DEFAULT_PATH, load_config
 
 _log = logging.getLogger(__name__)
 
@@ -50,10 +50,11 @@ def run(args: argparse.Namespace) -> int:
             raise InputError("the console has not run on this folder yet: start it first")
         server.announce(keys.replace_key() if args.new_key else keys.read(), as_json=args.json)
         return 0
-    config = None if args.state else load_config(args.config or state_option.DEFAULT_PATH)
+    config = None if args.state else load_config(args.config or DEFAULT_PATH)
     listen = args.listen or server.DEFAULT_LISTEN
     how = server.Listening(listen, args.certificate, args.private_key, args.name)
     server.yield_to_the_service()
+    server.stay_small()
     with server.serving(Device(folder, config), how) as access:
         if args.quiet:
             _log.info("Listening on %s. `console --link` prints the link.", access.address)

@@ -118,7 +118,7 @@ def _changes(
         changes["note"] = args.note.encode(errors="replace").decode()
     if args.at is not None:
         device = DeviceTime(journal)
-        changes |= vars(device.onset(args.at, near=entry and began(entry, device.clock)))
+        changes |= vars(device.onset(args.at, began(entry, device.clock) if entry else None))
     return changes
 
 

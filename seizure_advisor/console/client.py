@@ -145,7 +145,7 @@ class Console:
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
             pinned = HTTPSConnection(self._host, self._port, timeout=_TIMEOUT_S, context=context)
             pinned.connect()
-            if fingerprint(pinned.sock.getpeercert(binary_form=True)) == self._fingerprint:
+            if fingerprint(pinned.sock.getpeercert(binary_form=True) or b"") == self._fingerprint:
                 return pinned
             pinned.close()
         return HTTPSConnection(self._host, self._port, timeout=_TIMEOUT_S)

@@ -13,7 +13,7 @@ from device_runtime.state.backup import need_room
 from device_runtime.state.clock import ClockMap
 from device_runtime.state.diary import CONFIRMED, DEFAULT_DURATION_S, POSSIBLE, DiaryEntry
 from device_runtime.state.folder import StateFolder
-from device_runtime.stream import Block
+from device_runtime.stream import Block, Samples
 from seizure_advisor.display.excerpt import files_at, raw_blocks
 
 MARGIN_S = 60
@@ -32,7 +32,7 @@ def write_clip(folder: StateFolder, entry: DiaryEntry, clock: ClockMap, out: Pat
         return _gapless(raw_blocks(files, from_t, to_t))
 
     first = end = 0
-    lows, highs, holes = [], [], list[list[int]]()
+    lows, highs, holes = list[Samples](), list[Samples](), list[list[int]]()
     for block in blocks():
         first, end = first if lows else block.start, block.end
         lows.append(np.fmin.reduce(block.samples_uv, axis=1))

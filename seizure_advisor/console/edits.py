@@ -58,7 +58,8 @@ def changes(edit: Edit, entry: DiaryEntry | None, journal: Journal) -> dict[str,
     if edit.at:
         device = DeviceTime(journal)
         try:
-            found |= vars(device.onset(_with_offset(edit), entry and began(entry, device.clock)))
+            near = began(entry, device.clock) if entry else None
+            found |= vars(device.onset(_with_offset(edit), near))
         except ClocksChangedError:
             raise InputError(
                 "the clocks changed that night: say whether it was before the change or after"

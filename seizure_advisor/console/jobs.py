@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from device_runtime.errors import AdvisorError, InputError
+from seizure_advisor import footprint
 
 _LONGEST_S = 280
 _turn = threading.Lock()
@@ -105,6 +106,8 @@ def undo_adapting(folder: str) -> str:
 
 
 def _main() -> None:
+    footprint.one_blas_thread()
+    footprint.without_openssl()
     jobs = (scores, try_bundle, judge_bundle, adapt_detector, undo_adapting)
     job: Callable[..., Any] = next(job for job in jobs if job.__name__ == sys.argv[1])
     try:

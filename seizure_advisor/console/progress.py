@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from device_runtime.recordings import SeizureSpan
+from device_runtime.recordings import SeizureSpan, lead_seizures
 from device_runtime.state.diary import confirmed_seizures
 from device_runtime.state.eeg.files import list_eeg, recorded_s
 from device_runtime.state.folder import StateFolder
@@ -38,5 +38,5 @@ def progress(journal: Journal, folder: StateFolder) -> Progress:
     spans = [SeizureSpan(seizure.onset_s, seizure.duration_s) for seizure in seizures]
     roles = seizure_roles(spans, Spans(starts_s, ends_s), settings)
     usable = sum(seizure.role != "dropped" for seizure in roles)
-    too_close = sum("after another" in seizure.reason for seizure in roles)
+    too_close = len(spans) - len(lead_seizures(spans, settings.spacing_s))
     return Progress(usable, too_close, len(roles) - usable - too_close, settings.spacing_s / 3600)

@@ -1,5 +1,6 @@
 """Listening: the address, TLS, the printed link, and keeping out of the service's way."""
 
+import ctypes
 import fcntl
 import ipaddress
 import json
@@ -33,7 +34,8 @@ PLAIN_HTTP = (
     "the EEG, and with the key can mute alarms or replace the model. Use --certificate, and never "
     "open this port to the internet."
 )
-_THREADS = 6
+_THREADS = 10
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 _SIOCGIFADDR = 0x8915
 _log = logging.getLogger(__name__)
 
@@ -111,6 +113,14 @@ def yield_to_the_service() -> None:
     os.nice(10)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("500")
+
+
+def stay_small() -> None:
+    """Have glibc give large buffers straight back, and keep one heap for all the threads."""
+    with suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, 1 << 17)
 
 
 def wait_for_a_signal() -> None:

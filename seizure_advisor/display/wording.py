@@ -124,7 +124,7 @@ def _describe(entry: Mapping[str, Any]) -> str:
             return bundle_state(entry)
         case "detector":
             which = "the shipped detector" if entry["file"] is None else f"detector {entry['file']}"
-            return which + ", adapted to this person" * entry["personal"]
+            return f"{which}, adapted to this person" if entry["personal"] else which
         case "headset_off":
             return "the headset is off" if entry["active"] else "the headset is worn again"
         case "test_alarm":

@@ -49,7 +49,7 @@ def screen(number: int) -> str:
         "mark.html",
         entry=entry,
         moment=began(entry, clock),
-        following=(earlier or waiting or [None])[-1],
+        following=next(reversed(earlier or waiting), None),
         earlier_s=late and late.onset_s - late.began_s,
         earlier_mark=late and next(other for other in diary if other.onset_s == late.began_s),
     )

@@ -110,7 +110,8 @@ def test_a_workstation_trusts_the_certificate_that_the_link_names_and_no_other(s
 
 
 def test_what_cannot_be_served_is_one_line(state, capsys, monkeypatch):
-    monkeypatch.setattr("seizure_advisor.console.server.yield_to_the_service", lambda: None)
+    for whole_process in ("yield_to_the_service", "stay_small"):
+        monkeypatch.setattr(f"seizure_advisor.console.server.{whole_process}", lambda: None)
     for words, message in [
         (["--listen=pi"], "HOST:PORT"),
         (["--listen=127.0.0.1:0", f"--certificate={state}/patient.bundle"], "give a PEM"),

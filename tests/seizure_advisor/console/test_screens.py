@@ -8,10 +8,14 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 
 from device_runtime.inference.bundle import load_bundle
+from device_runtime.state.diary import DiaryEntry
+from device_runtime.state.eeg.recorder import Recorder
 from device_runtime.state.journal import Journal
+from device_runtime.stream import Block, StreamInfo
 from seizure_advisor.console import jobs
 from tests.support.console_rig import diary, serving, until, visitor
 
@@ -111,9 +115,14 @@ def test_what_people_write_stays_text(phone):
 def test_progress_counts_only_seizures_that_training_could_use(state):
     with Journal(state / "journal.sqlite", "write") as journal:
         journal.append([{"type": "bundle", "t": 1e7, "id": None}])
+        onset_s = journal.diary_entry(1).onset_s
+        journal.save_diary_entry(DiaryEntry(0, onset_s + 3600, None, "user", "confirmed", ""))
+    recorder = Recorder(state / "eeg", StreamInfo(("C3",), 64), 1 << 30, lambda t: None)
+    recorder.write(Block(round(64 * (onset_s - 2400)), np.zeros((1, 64 * 2400), np.float32)))
+    recorder.close()
     text = " ".join(visitor(state).get("/").text.split())
-    assert "0 of 4 seizures" in text
-    assert "6 with too little EEG" in text
+    assert "1 of 4 seizures" in text
+    assert "1 within 4.5 hours of the one before; 5 with too little EEG" in text
 
 
 def test_a_long_journal_is_summed_up_behind_the_screens(state, monkeypatch):

@@ -107,7 +107,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     if unknown := set(args.tables.split(",")) - set(_TABLES):
         parser.error(f"there is no table {min(unknown)}: choose from {','.join(_TABLES)}")
 
-    corpus, engine = load_corpus(args.data, args.work).parts[args.split], choose_engine(args.engine)
+    engine = choose_engine(args.engine)
+    corpus = load_corpus(args.data, args.work, [args.split]).parts[args.split]
     models = {path.stem: load_denoiser(path) for path in (*args.denoiser, *args.published)}
     cleaners = {
         layout: {

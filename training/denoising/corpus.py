@@ -16,6 +16,7 @@ from training.denoising.roles import ROLES, Entry
 
 log = logging.getLogger(__name__)
 
+SPLITS = ("train", "validation", "test")
 _CACHE_VERSION = 3  # Raise it when a role changes what it gives.
 
 
@@ -59,18 +60,21 @@ class Corpus:
 
 @dataclass(frozen=True)
 class Corpora:
-    """A corpus for each of ``train``, ``validation`` and ``test``, and whom to thank."""
+    """A corpus for each split that was asked for, and whom to thank."""
 
     parts: dict[str, Corpus]
     credits: tuple[str, ...]
 
 
-def load_corpus(source: Path, cache: Path) -> Corpora:
-    """Read a corpus file, or a folder of the public recordings. ``cache`` keeps the slow work."""
+def load_corpus(source: Path, cache: Path, splits: Sequence[str] = SPLITS) -> Corpora:
+    """Read a corpus file, or a folder of the public recordings. ``cache`` keeps the slow work.
+
+    Only the recordings of people in ``splits`` are opened.
+    """
     public = source.is_dir()
     root, described = (source, PUBLIC) if public else (source.parent, source)
     file = read_corpus_file(described)
-    parts = {split: Corpus({}) for split in ("train", "validation", "test")}
+    parts = {split: Corpus({}) for split in splits}
     used = []
     for spec in file.sets:
         people, ictal = (spec.by_person(root, files) for files in (spec.files, spec.ictal_files))
@@ -81,11 +85,11 @@ def load_corpus(source: Path, cache: Path) -> Corpora:
         else:
             raise InputError(f"nothing in {root} matches {spec.files}: correct {source}")
         for who, paths in people.items():
-            arrays = parts[spec.split or file.split_of(who)].arrays
-            for kind, array in _cached(spec, paths, ictal.get(who, []), cache):
-                arrays.setdefault(kind, {}).setdefault(who, []).append(array)
-    for split in ("train", "validation"):
-        if not parts[split].has("clean"):
+            if part := parts.get(spec.split or file.split_of(who)):
+                for kind, array in _cached(spec, paths, ictal.get(who, []), cache):
+                    part.arrays.setdefault(kind, {}).setdefault(who, []).append(array)
+    for split, part in parts.items():
+        if not part.has("clean"):
             raise InputError(
                 f"{source} has no clean EEG of {split} people: see docs/reference/denoiser.md"
             )

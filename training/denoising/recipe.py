@@ -80,7 +80,8 @@ def train_denoiser(recipe: Recipe, work: Path) -> Fitted:
     if recipe.corpus:
         if not compact and (unknown := [name for name in channels if name not in ELECTRODES]):
             raise InputError(f"the corpus has no {unknown[0]}: choose from {','.join(ELECTRODES)}")
-        corpora, fixed = load_corpus(recipe.corpus, work), None if compact else channels
+        corpora = load_corpus(recipe.corpus, work, ("train", "validation"))
+        fixed = None if compact else channels
         credits, held = list(corpora.credits), min(recipe.mixtures, _VALIDATION_MIXTURES)
         train.insert(0, mixed_pairs(corpora.parts["train"], recipe.mixtures, recipe.seed, fixed))
         validation += mixed_pairs(corpora.parts["validation"], held, recipe.seed, fixed)

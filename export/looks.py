@@ -51,6 +51,9 @@ def count_look(run: Run, folders: Sequence[Path], running: Bundle | None, least:
 
 
 def _look_of(bundle: Bundle | None) -> int:
-    limits = bundle.evidence.details.get("gate") if bundle else None
+    """The looks that had been spent once it was judged."""
+    details = bundle.evidence.details if bundle else {}
+    limits, tested = details.get("gate"), details.get("seizures")
     look = limits.get("look") if isinstance(limits, dict) else None
-    return look if isinstance(look, int) else 0
+    free = isinstance(tested, int) and tested < MIN_TEST_SEIZURES
+    return look - free if isinstance(look, int) else 0

@@ -17,6 +17,7 @@ from device_runtime.state.eeg.files import EegFile, list_eeg
 from device_runtime.state.eeg.playback import RecordedPatient
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import Journal
+from device_runtime.supervision.deployment import Deployment
 from export.bundle import export_run
 from export.looks import count_look
 from export.succession import Comparison, compare, demoted, objection
@@ -133,8 +134,8 @@ class Retraining:
         since_s = source.at(next(ran_t, float("inf")))
         engine = choose_engine(min(running.engines, key=lambda name: name != exported.engine))
         found = compare(run, exported.replay, theirs, running, since_s, engine)
-        simulated_only = running.evidence.simulated and not patient.simulated
-        trusted = running.validated and not failed and not simulated_only
+        device = Deployment(on_amplifier=not patient.simulated, inverted=source.inverted)
+        trusted = device.trusts(running, source.info) and not failed
         why_not = objection(found.new, found.running, bundle.validated, trusted, gate)
         return Candidate(run, bundle, look, found, why_not)
 

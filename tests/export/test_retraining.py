@@ -48,6 +48,12 @@ def test_the_count_outlives_a_lost_ledger(look, tmp_path):
         look("e")
 
 
+def test_a_free_look_stays_free_once_its_bundle_runs(look):
+    details = {"gate": {"look": look("three seizures", tested=1)}, "seizures": 1}
+    first = replace(DEMO, evidence=replace(DEMO.evidence, details=details))
+    assert look("four seizures", running=first) == 1
+
+
 def retrain(capsys, *words, status=0):
     assert main(["retrain", *map(str, words), "--json"]) == status
     return json.loads(capsys.readouterr().out)

@@ -55,6 +55,8 @@ def _refusal(error: Exception) -> Response:
         headers = {name: value for name, value in error.get_headers() if name != "Content-Type"}
         if status == 401:
             headers["WWW-Authenticate"] = "Bearer"
+        elif status == 404 and request.url_rule is None:
+            message = "The console has no such page."
         elif status == 413:
             message = "That is too large to send to the device."
     elif isinstance(error, AdvisorError):

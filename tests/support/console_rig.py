@@ -101,6 +101,7 @@ def take_picture(out):
         page.goto(link)
         page.get_by_text("Every electrode has a good signal").wait_for()
         page.get_by_text("5 s,").wait_for()
+        page.evaluate("document.querySelector('#signal').scrollIntoView()")
         shots.append(page.screenshot())
         page.goto(f"{site}/review/12")
         page.get_by_text("Above the dashes").wait_for()

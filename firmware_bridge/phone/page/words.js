@@ -41,6 +41,11 @@ const FAULTS = {
   unusable: "The EEG keeps breaking up. Check the electrodes, and the amplifier's range.",
   other: "The device has a fault that this page does not know.",
 };
+const REFUSED = {
+  none: "A model was refused. None is running.",
+  shadow: "A model was refused, or does not suit this EEG. The one that runs will not warn.",
+  validated: "A model was refused. The earlier one still runs.",
+};
 const SEIZURES = {
   off: [["Seizure, however long", "silent"]],
   sustained: [["Seizure that lasts", "sounds"], ["Brief possible seizure", "silent"]],
@@ -50,18 +55,19 @@ const SEIZURES = {
 /** The headline says "blind", and `unusable` is then only its twin for older pages. */
 export function faultWords({ faults, model }) {
   const hidden = faults.includes("blind") ? ["blind", "unusable"] : [];
-  const bundle = `A model was refused. ${model === "none" ? "None is running." : "The earlier one still runs."}`;
+  const bundle = REFUSED[model];
   return faults.filter((fault) => !hidden.includes(fault)).map((fault) => ({ ...FAULTS, bundle })[fault]);
 }
 
 /** Rows of an event, and whether it sounds. */
-export function soundRows({ status, settings, mutedS }) {
+export function soundRows({ status, settings, mutedS, blind }) {
+  const seen = ([name, fate]) => [name, fate === "sounds" && blind ? "cannot now" : fate];
   const rows = [
-    ["Warning before a seizure", status.model === "validated" ? "sounds" : "silent"],
-    ...SEIZURES[settings.sound_on_seizures],
+    seen(["Warning before a seizure", status.model === "validated" ? "sounds" : "silent"]),
+    ...SEIZURES[settings.sound_on_seizures].map(seen),
     ["No good signal", settings.headset_off ? "silent" : "sounds"],
   ].map(([name, fate]) => [name, fate === "sounds" && mutedS ? "muted" : fate]);
-  const long = settings.sound_on_seizures === "off" ? [] : [[NAMES.prolonged, "sounds"]];
+  const long = settings.sound_on_seizures === "off" ? [] : [seen([NAMES.prolonged, "sounds"])];
   return [...rows, ...long, ["Call for help, or a lost device", "sounds"]];
 }
 

@@ -13,7 +13,8 @@ export async function call(url, options = {}) {
   if (response.ok) return response;
   const answer = await response.json().catch(() => ({}));
   const tooLarge = response.status === 413 && "That is too large to send to the device.";
-  throw new Error(answer.message || tooLarge || "The console could not do that.");
+  const message = answer.message || tooLarge || "The console could not do that.";
+  throw Object.assign(new Error(message), { status: response.status });
 }
 
 export async function post(url, fields) {

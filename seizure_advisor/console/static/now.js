@@ -54,7 +54,8 @@ function drawTraces({ channels = [], before_uv, after_uv, rate_hz }) {
 }
 
 async function turn() {
-  if (!document.hidden) await refresh().catch(() => drawTraces({}));
+  // Once the key has been replaced, the page says so rather than blame the Wi-Fi.
+  if (!document.hidden) await refresh().catch((error) => (error.status === 401 ? location.reload() : drawTraces({})));
   setTimeout(turn, EVERY_MS);
 }
 

@@ -178,4 +178,6 @@ for (const kind of ["pointerdown", "pointermove"]) {
 scroller.addEventListener("scroll", draw);
 addEventListener("resize", () => view.eeg && layOut(view.left));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
-load(undefined, view.onset - 5).catch((error) => (part("viewer-note").textContent = error.message));
+load(undefined, view.onset - 5)
+  .catch((error) => (part("viewer-note").textContent = error.message))
+  .then(() => part("toast").hidden || part("next")?.scrollIntoView({ block: "nearest" })); // Clear of the message.

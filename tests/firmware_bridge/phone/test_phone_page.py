@@ -85,6 +85,7 @@ def test_an_alarm_sounds_through_faults_until_it_is_acknowledged(phone):
 
 def test_alarm_lost_device_blind_device_and_lost_sound_all_differ(phone):
     phone.step(blind())
+    assert "Warning before a seizure\ncannot now" in phone.text("sound-list")
     assert phone.text("risk") == "No good signal"
     blinded = phone.signals(16)
     phone.step(blind(False), phone.risk(Risk.LOW))

@@ -4,9 +4,11 @@ import csv
 import io
 import re
 import sqlite3
+import tarfile
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,6 +46,24 @@ def test_every_screen_opens_and_loads_nothing_from_elsewhere(state, tmp_path, ag
     assert ("Not watching" if age != "no journal" else "not recorded anything") in phone.get(
         "/"
     ).text
+
+
+@pytest.mark.slow
+def test_a_folder_of_the_first_release_is_shown_and_edited_and_loses_nothing(tmp_path):
+    def rows():
+        with closing(sqlite3.connect(state / "journal.sqlite")) as db:
+            return db.execute("SELECT * FROM events").fetchall()
+
+    with tarfile.open(Path(__file__).parents[2] / "released" / "683dc96.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    state = tmp_path / "state"
+    phone, before, events = visitor(state), diary(state), rows()
+    assert {phone.get(path).status_code for path in (*SCREENS, "/review/1/score")} == {200}
+    assert phone.get("/review/2/eeg").json["channels"] == ["F7"]
+    assert "It warned of 3 of 3 seizures" in phone.get("/model").text
+    phone.post("/review/1", json={"verdict": "unsure"})
+    assert diary(state) == before | {1: replace(before[1], unsure=True)}
+    assert rows()[: len(events)] == events
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from device_runtime.recordings import open_recording
 from device_runtime.state.folder import StateFolder
 from device_runtime.stream import Block
 from seizure_advisor.config import Config
+from seizure_advisor.console.key import KeyFile
 from seizure_advisor.service.assembly import Requests, serve
 from seizure_advisor.service.control import ask
 from seizure_advisor.service.sources import OpenSource
@@ -83,6 +84,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     def tap(name, role="button"):
         page.get_by_role(role, name=name, exact=role == "button").first.tap()
 
+    shows("Not watching yet")
     wearer.play("PN00-1_baseline", loose="C3")
     expect(page.locator(".remedy")).to_contain_text("C3 No signal. Check that its lead")
     expect(page.locator(".electrode.poor")).to_have_text(["C3"])
@@ -103,6 +105,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
         wearer.play(name)
     until(lambda: any(entry.sustained and entry.duration_s for entry in diary(state).values()))
     mark = next(entry for entry in diary(state).values() if entry.sustained)
+    expect(page.locator("#standing h2")).to_have_text(["Possible seizure, not a brief one"])
     tap("Review", "link")
     page.locator(f'a[href="/review/{mark.id}"]').tap()
     shows("Above the dashes")
@@ -126,6 +129,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     page.get_by_label("Note").fill("<b>Fell</b>")
     tap("Yes")
     shows("Saved as a seizure")
+    expect(page.locator("#next")).to_be_in_viewport(ratio=1)
     saved = diary(state)[mark.id]
     assert (saved.status, saved.note) == ("confirmed", "<b>Fell</b>")
     assert saved.onset_s == pytest.approx(mark.onset_s + 2, abs=0.2)
@@ -158,6 +162,9 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
 
     tap("Now", "link")
     shows("What will sound")
+    access = KeyFile(state).replace_key()
+    shows("needs the console's present key")
+    page.goto(access.link())
     console.terminate()
     shows("No contact")
     expect(page.locator("#live")).to_be_hidden()

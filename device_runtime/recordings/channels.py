@@ -15,11 +15,11 @@ _NOT_EEG = re.compile(
     r"e[ck]g|eog|emg|(?<![a-z])(?:resp|temp|sa?[op]o?2|pulse|pleth|photic|event|mark|status|trig"
     r"|stim|acc|gyro|mag|aux|batt|time|sample|index|count|packet|flow|thor|abd|chin|snor|light"
     r"|sound|posi|gsr|ppg|vns|label|class|annot|analog|digital|other|unnamed|not used"
-    r"|epoch|seiz|date|delta|theta|alpha|beta|gamma|quality|imped|interpol"
+    r"|epoch|seiz|date|delta|theta|alpha|beta|gamma|quality|imped|interpol|valid"
     r"|(?:hr|mk|dc|dig|sti|eda|ibi|loc|roc|ref|gnd)(?![a-z]))",
     re.IGNORECASE,
 )
-_SOCKET = re.compile(r"(?:EEG |\d-)?([A-H])0?(\d{1,3})")
+_SOCKET = re.compile(r"(?:EEG[ _-]?|\d-)?([A-H])0?(\d{1,3})(?:[-_ :]\w+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -87,20 +87,26 @@ def take_all(path: Path, signals: Sequence[Candidate]) -> dict[int, Channel]:
     return used
 
 
+def socket_of(label: str) -> str | None:
+    """``EEG a03-Ref`` gives ``A3``."""
+    match = _SOCKET.fullmatch(label)
+    return f"{match[1].upper()}{int(match[2])}" if match else None
+
+
 def _sockets(labels: Sequence[str]) -> dict[int, str]:
     """Input names for a cap whose sockets are numbered in banks, as BioSemi's A1 to A32 are.
 
     There A1 is no ear and C3 is not over the motor cortex.
     """
-    found = {i: match for i, label in enumerate(labels) if (match := _SOCKET.fullmatch(label))}
-    numbers = {(match[1], int(match[2])) for match in found.values()}
+    found = {i: socket for i, label in enumerate(labels) if (socket := socket_of(label))}
+    numbers = {(socket[0], int(socket[1:])) for socket in found.values()}
     # No row of the 10-10 system goes past 10, and none is called A3, B or E.
     banks = {
         bank
         for bank, _ in numbers
-        if all((bank, n) in numbers for n in range(1, 12 if bank in "CF" else 5))
+        if all((bank, n) in numbers for n in range(1, 12 if bank in "CF" else 4))
     }
-    indices = [index for index, match in found.items() if match[1] in banks]
+    indices = [index for index, socket in found.items() if socket[0] in banks]
     electrodes = sum(bool(electrodes_of(x)) for i, x in enumerate(labels) if i not in indices)
     if len(indices) <= electrodes:
         return {}

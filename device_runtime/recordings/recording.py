@@ -14,6 +14,7 @@ import numpy as np
 from device_runtime.dsp.electrodes import electrodes_of, is_unlabelled
 from device_runtime.dsp.montage import Montage, can_derive
 from device_runtime.errors import InputError, RecordingError
+from device_runtime.recordings.channels import socket_of
 from device_runtime.recordings.model import Gap, Part, SeizureSpan, Stretch
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.probe import detect_mains
@@ -175,7 +176,7 @@ class Recording:
         """The inputs of a numbered cap, if that is what the user's names all are."""
         channels = part.file.channels
         sockets = {
-            channel.label.split()[-1].split("-")[-1].upper(): channel.name
+            socket_of(channel.label): channel.name
             for channel in channels
             if is_unlabelled([channel.name]) and not is_unlabelled([channel.label])
         }

@@ -14,6 +14,8 @@ _PAUSE_S = 0.77  # Bursts come up to half a second apart.
 
 def is_even(steps_s: Column) -> bool:
     """Whether the stamps were computed from the samples' numbers, and not read off a clock."""
+    if _grid_step_s(steps_s):
+        return True
     typical_s = np.median(steps_s)
     if not typical_s > 0 or steps_s.min() <= 0.45 * typical_s:
         return False
@@ -27,7 +29,26 @@ def is_even(steps_s: Column) -> bool:
 
 
 def even_rate_hz(steps_s: Column) -> float:
-    return float(1 / steps_s[steps_s < 1.6 * np.median(steps_s)].mean())
+    typical_s = _grid_step_s(steps_s) or np.median(steps_s)
+    return float(1 / steps_s[steps_s < 1.6 * typical_s].mean())
+
+
+def _grid_step_s(steps_s: Column) -> float | None:
+    """The step of exact stamps, if so many samples are lost that it is not the median."""
+    step_s = float(np.quantile(steps_s, 0.1))
+    if not 0 < 0.7 * step_s < steps_s.min():
+        return None
+    steps = steps_s / step_s
+    one, two, three = (np.mean(np.abs(steps - count) < 0.1 * count) for count in (1, 2, 3))
+    exact = np.mean(np.abs(steps - np.rint(steps)) < 0.1 * steps) > 0.99
+    return step_s if exact and one > two > three > 0.05 and np.mean(steps > 30) < 0.01 else None
+
+
+def bursts_differ(steps_s: Column) -> bool:
+    """Whether many bursts are short of rows, as they are when single samples are lost."""
+    sizes = np.diff(np.flatnonzero(steps_s > steps_s.mean()))
+    full = np.quantile(sizes, 0.9) if len(sizes) else 0
+    return bool(full > 3 and np.mean(sizes < full) > 0.15 and sizes.mean() < 0.985 * full)
 
 
 def typical_rate_hz(times_s: Column, places: Counts) -> float | None:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from device_runtime.dsp.electrodes import input_names
+from device_runtime.dsp.electrodes import electrodes_of, input_names, is_unlabelled
 from device_runtime.recordings.tables import dates
-from device_runtime.recordings.tables.numerals import MISSING
+from device_runtime.recordings.tables.numerals import MISSING, is_number
+from device_runtime.recordings.tables.rows import Heading
 from device_runtime.recordings.tables.stamps import TextStamps, is_clock_text
 from device_runtime.recordings.tables.timing import Board
 
@@ -19,6 +20,7 @@ _TIME = re.compile(
 _COUNTER = re.compile(
     r"(?:eeg\.)?counter|(?:sample|packet|package)[ _]?(?:index|num(?:ber)?|count(?:er)?|id|no)"
 )
+_LIKE_TIME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|elapsed")
 _Rows = Sequence[Sequence[str]]
 
 
@@ -32,6 +34,7 @@ class Layout:
         text_time: The stamps are dates and times, not numbers.
         comma_pairs: The OpenBCI GUI wrote decimal commas between its ``, `` separators.
         event_rows: A row without EEG tells of something else, and takes no time.
+        indexed: The first column only numbers the rows.
     """
 
     delimiter: str
@@ -50,6 +53,7 @@ class Layout:
     not_eeg: frozenset[int] = frozenset()
     first_rows: _Rows = ()
     preamble: str = ""
+    indexed: bool = False
 
 
 def is_epoch(cell: str) -> bool:
@@ -71,11 +75,31 @@ def find_clocks(layout: Layout, headed: bool) -> Layout:
     time = next(iter([*(i for i in named if i not in epochs and cells[i]), *whole, *texts]), None)
     if whole and time in named and _is_count(cells[time]):
         time = whole[0]
-    if time is None and not headed and layout.width > 1 and _is_rising(cells[0], len(rows)):
-        time = 0
-    units, not_eeg = list(layout.units), {*texts, *days, *epochs, *named}
+    units, not_eeg = list(layout.units), {*texts, *days, *epochs, *named, *[0] * layout.indexed}
     if time in named and (match := _TIME.fullmatch(labels[time])):
         units[time] = units[time] or match["unit"] or match["alone"] or ""
+        if texts and match["alone"] and all(len(cell) <= 3 for cell in cells[time]):
+            time = texts[0]  # These may be only the milliseconds of its second.
+    if time is None and not headed and layout.width > 1 and _is_rising(cells[0], len(rows)):
+        time = 0
+    # Whatever it is called, a column that only goes up is a clock or a counter, and no EEG.
+    free = [
+        i
+        for i, label in enumerate(labels)
+        if i not in not_eeg and not (electrodes_of(label) or is_unlabelled([label]))
+    ]
+    counts = [i for i in free if _counts_samples(cells[i]) and not units[i]]
+    clocks = [i for i in free if i not in counts and _is_clock(labels[i], cells[i], len(rows))]
+    if time is None and clocks:
+        time = clocks[0]
+        units[time] = units[time] or Heading.of(labels[time]).unit
+    counters = [i for i, label in enumerate(labels) if _COUNTER.fullmatch(label)]
+    # Those that may only number the rows come last.
+    counters += sorted(
+        counts, key=lambda i: (_is_count(cells[i]), len(cells[i][0]) == 1, not labels[i])
+    )
+    words = [i for i in free if cells[i] and not any(map(is_number, cells[i]))]
+    not_eeg |= {*counts, *clocks, *words}
     names = layout.labels
     if not headed:
         inputs = iter(input_names(layout.width))
@@ -86,13 +110,24 @@ def find_clocks(layout: Layout, headed: bool) -> Layout:
         units=tuple(units),
         time=time,
         text_time=time in texts,
-        counter=next((i for i, label in enumerate(labels) if _COUNTER.fullmatch(label)), None),
+        counter=next(iter(counters), None),
         not_eeg=frozenset(not_eeg),
     )
 
 
 def start_of(layout: Layout, stamped: datetime | None, order: str | None) -> datetime | None:
     """The first sample's time on the local clock, if other columns or the preamble tell."""
+    start = _start(layout, stamped, order)
+    if start is None or start.tzinfo or layout.time is None:
+        return start
+    unit = layout.units[layout.time]
+    heading = Heading.of(layout.labels[layout.time] + f" ({unit})" * bool(unit))
+    zone = dates.parse_zone(heading.unit)
+    start = start.replace(tzinfo=zone)
+    return start if zone is None or dates.is_only_utc(start) else dates.fixed(start)
+
+
+def _start(layout: Layout, stamped: datetime | None, order: str | None) -> datetime | None:
     rows = layout.first_rows
     if stamped and dates.is_only_utc(stamped):
         for cell in filter(is_clock_text, rows[-1]):
@@ -151,6 +186,25 @@ def _is_date(cell: str) -> bool:
 
 def _is_count(cells: Sequence[str]) -> bool:
     return all(a.isdecimal() and b == str(int(a[:18]) + 1) for a, b in pairwise(cells))
+
+
+def _counts_samples(cells: Sequence[str]) -> bool:
+    """Whether these go up by one or two, but for losses and for beginning again."""
+    values = [cell.removesuffix(".0") for cell in cells]
+    if len(values) < 10 or not all(value.isdecimal() and len(value) < 10 for value in values):
+        return False
+    steps = sorted(int(after) - int(before) for before, after in pairwise(values))
+    return steps[len(steps) // 10] > 0 and steps[len(steps) // 3] <= 2
+
+
+def _is_clock(label: str, cells: Sequence[str], rows: int) -> bool:
+    if not _LIKE_TIME.search(label):
+        return _is_rising(cells, rows)
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return len(set(values)) > 1 and values == sorted(values)
 
 
 def _is_rising(cells: Sequence[str], rows: int) -> bool:

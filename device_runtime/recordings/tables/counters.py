@@ -27,17 +27,17 @@ class PacketCounter:
             return None
         rows = int(np.median(np.diff(edges)))
         packets = _whole(values, ganglion=board == "Ganglion" and rows == 2)[edges]
-        step, count = Counter(np.diff(packets).tolist()).most_common(1)[0]
-        if step not in (1, 2) or count < 0.4 * len(packets) or rows > 32:
+        changes = np.diff(packets)
+        step, count = Counter(changes.tolist()).most_common(1)[0]
+        steady = (changes > 0) & (changes <= 16)  # Even if most packets are lost.
+        if step not in (1, 2) or (count < 0.4 * len(packets) and steady.mean() < 0.8) or rows > 32:
             return None
         if board == "Cyton" and 127 < packets.max() < 256:
             return cls(step, rows, 256)
-        back = np.flatnonzero(np.diff(packets) < 0)
-        turns = Counter(zip(packets[back].tolist(), packets[back + 1].tolist(), strict=True))
-        for (top, bottom), _ in turns.most_common(1):
-            if np.mean((packets > top) | (packets < bottom)) < 0.006:
-                return cls(step, rows, top - bottom + step)
-        return cls(step, rows, 0)
+        # The packets at a turn may be the lost ones, and a damaged one may hold any number.
+        seen = np.concatenate((packets[:-1][steady], packets[1:][steady]))
+        wrap = int(np.ptp(seen)) + step
+        return cls(step, rows, wrap if changes.min() < -wrap / 2 else 0)
 
     @property
     def turn(self) -> int:

@@ -11,7 +11,7 @@ UTC = timezone.utc
 
 _TIME = re.compile(
     r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d{1,9})?))?)? ?"
-    r"(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?"
+    r"(?:(?P<half>[ap])(?:\.? ?m\.?)?|uhr|uur|h|hrs)? ?"
     r"(?P<zone>z|(?:utc|gmt|[+-]).*)?",
     re.ASCII,
 )
@@ -22,6 +22,12 @@ _DATE = re.compile(
     r"[-/., ]{1,2}(\d{4}|\d\d?)(?:$|t|,? (?:at )?)",
     re.ASCII,
 )
+# How the months begin in French, German, Spanish, Italian, Portuguese and Dutch, if not as ours.
+_OTHER_MONTHS = (
+    *("ene gen", "fev", "mrt maa", "avr abr", "mai mag mei", "juin giu", "juil lug", "aou ago"),
+    *("set", "okt ott out", "", "dez dic"),
+)
+_UNACCENTED = str.maketrans("äéûç", "aeuc")
 _SERIAL = re.compile(r"[3-7]\d{4}(?:[.,]\d{1,20})?", re.ASCII)
 _SERIAL_ZERO = datetime(1899, 12, 30)
 
@@ -120,7 +126,7 @@ def shown_date_order(texts: Iterable[str]) -> str | None:
 
 def split_date(text: str, order: str | None) -> tuple[date | None, str]:
     """The date that ``text`` starts with, if any, and the rest. Raises ValueError."""
-    text = " ".join(text.lower().split())
+    text = " ".join(text.lower().translate(_UNACCENTED).replace(" de ", " ").split())
     if text[:1] == "1" and re.fullmatch(r"\d{10}(?:\d{3})?(?:\.\d{1,9})?", text, re.ASCII):
         moment = from_epoch(float(text) * (epoch_unit_s(float(text)) or 1))
         return moment.date(), f"{moment:%H:%M:%S.%f}z"
@@ -145,7 +151,7 @@ def split_date(text: str, order: str | None) -> tuple[date | None, str]:
             f"{match[0].strip()!r} may be day first or month first; give --date-order dmy or mdy"
         )
     try:
-        number = MONTHS.index(month[:3].upper()) + 1 if month.isalpha() else int(month)
+        number = _month(month) if month.isalpha() else int(month)
         century = 0 if len(year) == 4 else 1900 if int(year) >= 85 else 2000
         found = date(century + int(year), number, int(day))
     except ValueError:
@@ -153,6 +159,13 @@ def split_date(text: str, order: str | None) -> tuple[date | None, str]:
     if not 1800 < found.year < 3000:
         raise ValueError(f"there is no date {match[0].strip()!r}; write it like 2025-03-31")
     return found, text[match.end() :]
+
+
+def _month(name: str) -> int:
+    for number, others in enumerate(_OTHER_MONTHS, 1):
+        if name.startswith(tuple(others.split())):
+            return number
+    return MONTHS.index(name[:3].upper()) + 1
 
 
 def combine(day: date, time_text: str) -> datetime:

@@ -36,10 +36,12 @@ def recognise(path: Path, layout: Layout, headed: bool, openbci: bool) -> Layout
     if labels[:2] == ["timestamps", "tp9"]:  # muse-lsl
         return _microvolts(replace(layout, board=_MUSE))
     if raw := [
-        i for i, name in enumerate(labels) if name[:4] == "raw_" and electrodes_of(name[4:])
+        i
+        for i, name in enumerate(labels)
+        if name[:4] in ("raw_", "raw ") and electrodes_of(name[4:])
     ]:
         named = _only(layout, {i: layout.labels[i][4:] for i in raw})
-        if "raw_tp9" not in labels:
+        if "tp9" not in (labels[i][4:] for i in raw):
             return replace(named, units=layout.units)
         return replace(named, board=replace(_MUSE, name="Mind Monitor"), event_rows=True)
     if "delta_tp9" in labels:
@@ -48,12 +50,9 @@ def recognise(path: Path, layout: Layout, headed: bool, openbci: bool) -> Layout
         return _microvolts(replace(layout, board=Board("Emotiv", (128, 256)), event_rows=True))
     if labels and labels[0].startswith("time:"):
         return _openvibe(path, layout)
-    if (
-        not headed
-        and len(layout.labels) > 5
-        and all(is_epoch(row[-2]) for row in rows[1:6] or rows)
-    ):
-        return _brainflow(path, layout)
+    end = layout.width - (not any(row[-1] for row in rows))  # Each row may end in a separator.
+    if not headed and end > 5 and all(is_epoch(row[end - 2]) for row in rows[1:6] or rows):
+        return _brainflow(path, layout, end)
     return layout
 
 
@@ -83,17 +82,18 @@ def _openbci(path: Path, layout: Layout, headed: bool) -> Layout:
     return replace(_inputs(layout, eeg, headed), time=time, counter=counter, board=board)
 
 
-def _brainflow(path: Path, layout: Layout) -> Layout:
-    width = len(layout.labels)
+def _brainflow(path: Path, layout: Layout, end: int) -> Layout:
+    first = int(layout.indexed)
+    width = end - first
     if width not in _BRAINFLOW:
         raise RecordingError(
             f"{path} looks like BrainFlow's, from a board whose {width} columns are not known "
             "here: add a first row that names the electrodes and 'timestamp'"
         )
     count, board = _BRAINFLOW[width]
-    named = _inputs(layout, range(1, 1 + count), headed=False)
-    time = width - 2 if layout.time is not None else None
-    return replace(named, time=time, text_time=False, counter=0, board=board)
+    named = _inputs(layout, range(first + 1, first + 1 + count), headed=False)
+    time = end - 2 if layout.time is not None else None
+    return replace(named, time=time, text_time=False, counter=first, board=board)
 
 
 def _openvibe(path: Path, layout: Layout) -> Layout:

@@ -50,9 +50,17 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
             "column and each sample in a row"
         )
     first = min(number for number, row in rows.items() if len(row) == width)
+    # pandas heads the columns of a bare array with their numbers, and its own index with nothing.
+    indexed = not rows[first][0]
+    numbered = rows[first][indexed:] == [str(n) for n in range(width - indexed)]
+    numbered &= indexed or width > 2  # A first sample may well be 0, or 0 and 1.
+    if numbered := numbered and not "".join(rows.get(first + 1, ["0"])).isdecimal():
+        del rows[first]
     above = [split_cells(line, delimiter) for line in lines[:first]]
     samples = [row for row in rows.values() if len(row) == width]
-    labels, units, first = _headings(above, samples, delimiter, lines)
+    labels, units, first = (
+        ((), ("",) * width, first + 1) if numbered else _headings(above, samples, delimiter, lines)
+    )
     preamble = "\n".join(lines[:first])
     rate = _RATE.search(preamble)
     layout = Layout(
@@ -66,6 +74,7 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
         comma_pairs=comma_pairs,
         first_rows=samples,
         preamble=preamble,
+        indexed=numbered and indexed,
     )
     return recognise(path, find_clocks(layout, bool(labels)), bool(labels), openbci)
 

@@ -29,6 +29,7 @@ _HEAD_ROWS = 1 << 14
 _CHUNK_CHARACTERS = 1 << 19
 _EXCERPTS = 3
 _CYTON_RAILS_UV = (-187_500.0, 187_500.0)
+_SEIZURE_WORDS = ("seiz", "sz", "ictal", "anfall", "cris", "aanval")
 _Table = NDArray[np.float64]  # Shape (rows, columns): the EEG, then the counter and the time stamp.
 
 
@@ -103,7 +104,7 @@ class TableFile:
 
     def _survey(self, stamps: Stamps | None) -> Iterator[Clocks]:
         count, counted = len(self._gains), self._layout.counter is not None
-        for chunk in self._chunks():
+        for chunk in self._chunks(note_marks=True):
             samples = self._microvolts(chunk)
             self._missing += int(np.isnan(samples).sum())
             if len(self._excerpts) < _EXCERPTS:
@@ -135,7 +136,7 @@ class TableFile:
                     f"{self.path} is not {self._encoding}: give --encoding"
                 ) from error
 
-    def _chunks(self) -> Iterator[_Table]:
+    def _chunks(self, *, note_marks: bool = False) -> Iterator[_Table]:
         number = self._layout.first_line + 1
         lines = islice(self._lines(), self._layout.first_line, None)
         while True:
@@ -147,6 +148,7 @@ class TableFile:
                     break
             if not chunk:
                 return
+            note_marks = note_marks and not self._note_mark(chunk, number)
             table = self._parse_plain(chunk)
             if table is None:
                 table = self._parse_cells(chunk, number)
@@ -155,6 +157,17 @@ class TableFile:
             number += len(chunk)
             if len(table):
                 yield table
+
+    def _note_mark(self, lines: list[str], first_number: int) -> bool:
+        """Whether one of these lines speaks of a seizure."""
+        text = "".join(lines).lower()
+        if found := [at for word in _SEIZURE_WORDS if (at := text.find(word)) >= 0]:
+            number = first_number + text.count("\n", 0, min(found))
+            self.notes.append(
+                f"line {number} speaks of a seizure, but markers in a table are not read: list "
+                "seizures in NAME_events.tsv"
+            )
+        return bool(found)
 
     def _is_placeholder(self, table: _Table) -> bool:
         """Whether the first row is the one of zeros with which the OpenBCI GUI may begin."""

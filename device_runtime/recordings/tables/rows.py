@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -11,7 +12,9 @@ from device_runtime.recordings.tables.text import DELIMITERS, clean, name_and_un
 
 SECONDS_IN = {
     **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
+    **dict.fromkeys(("seg", "segundos", "secondes", "secondi", "seconden", "sekunder"), 1.0),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), 60.0),
+    **dict.fromkeys(("mn", "minuto", "minutos", "minuti", "minuter", "minut"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
     **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
 }
@@ -20,7 +23,11 @@ _HEADER_LINES = 200
 _HEADER_CHARACTERS = 4000
 # A cell such as #1 or #REF! does not make its row a comment.
 _COMMENT = re.compile(r"```|#(?: \D|#|$)|#(?!.*\t|N/A|[A-Z/0]+[!?])")
-_FILLERS = ("", "of", "in", "the", "seizure", "sz")
+_FILLERS = (
+    *("", "of", "in", "the", "seizure", "sz", "approx", "approximate", "estimated"),
+    *("de", "di", "du", "la", "della", "des", "crise", "crisi", "crisis", "anfalls"),
+)
+_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]) ?([+-][\d:]+)?")
 
 
 @dataclass(frozen=True)
@@ -35,11 +42,14 @@ class Heading:
     def of(cls, text: str) -> "Heading":
         name, unit = name_and_unit(text)
         name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()
-        words = [word for word in re.split(r"[\W_]+", name) if word not in _FILLERS]
-        if zone := next((word for word in words if word in ("utc", "gmt")), None):
-            words.remove(zone)
-            unit = unit or (zone + "".join(re.findall(r"(?:utc|gmt) ?([+-][\d:]+)", name)))
-            words = [word for word in words if not word.isdigit()] or ["time"]
+        name = "".join(
+            c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c)
+        )
+        words = [word for word in re.split(r"[\W_]+", _UTC.sub(" ", name)) if word not in _FILLERS]
+        zone = _UTC.search(f"{name} {unit.casefold()}")
+        if zone and "local" not in text.casefold():
+            unit = unit if unit and unit in SECONDS_IN else zone[1] + (zone[2] or "")
+            words = words or ["time"]
         if len(words) > 1 and words[-1] in SECONDS_IN:
             unit = words.pop()
         name = "".join(words).removeprefix("seizure")

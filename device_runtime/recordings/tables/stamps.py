@@ -12,12 +12,14 @@ from device_runtime.recordings.tables.counters import Column
 _CLOCK = re.compile(r"(.*\d:\d\d):(\d\d(?:[.,:]\d{1,9})?)(\D.*)?", re.ASCII)
 _MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d{1,9})", re.ASCII)  # All that a spreadsheet keeps.
 _HAS_TIME = re.compile(r"(?:^|[ T_])\d\d?:\d\d(?:\D|$)", re.ASCII)
+_ELAPSED = re.compile(r"(\d{1,4}) days? ", re.ASCII)  # As pandas writes a length of time.
+_PACKED = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[ T_](\d\d)[-:.]?(\d\d)[-:.]?(?=\d\d)")
 _UNITS_S = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _SERIAL_EPOCH = 25_569  # 1970, in a spreadsheet's days.
 
 
 def is_clock_text(cell: str) -> bool:
-    return len(cell) < 60 and bool(_HAS_TIME.search(cell))
+    return len(cell) < 60 and bool(_HAS_TIME.search(cell) or _PACKED.match(cell))
 
 
 class TextStamps:
@@ -39,6 +41,10 @@ class TextStamps:
     def __call__(self, cell: str) -> float:
         """Raises ValueError."""
         cell = cell.strip()
+        if days := _ELAPSED.match(cell):
+            return int(days[1]) * dates.DAY_S + self(cell[days.end() :])
+        if cell[4:5] + cell[13:14] != "-:" and (packed := _PACKED.match(cell)):
+            cell = packed.expand(r"\1-\2-\3 \4:\5:") + cell[packed.end() :]
         if match := _CLOCK.fullmatch(cell):
             minute, second = (match[1], match[3] or ""), float(re.sub("[,:]", ".", match[2]))
         elif match := _MINUTES.fullmatch(cell):

@@ -70,15 +70,24 @@ class Timing:
         if head.counters is not None:
             self._counter = PacketCounter.learn(head.counters, board.name)
         head = head[self._kept(head)]
-        measured_hz, exact = None, False
+        measured_hz, exact, counted, ragged = None, False, False, False
         if head.stamps_s is not None and len(head.keys) > 2:
             self._check_order(head)
             steps_s, lost = np.diff(head.stamps_s), self._counted(head)
+            # One that neither skips nor begins again may be the mere number of the row.
+            counted = bool(self._counter and (self._counter.wrap or lost.any()))
             if exact := arrivals.is_even(steps_s / (lost + 1)):
                 measured_hz = arrivals.even_rate_hz(steps_s / (lost + 1))
             else:
                 measured_hz = arrivals.typical_rate_hz(head.stamps_s, _places(lost))
-        self.rate_hz = self._choose(measured_hz, exact, given_hz, stated_hz)
+                ragged = not counted and arrivals.bursts_differ(steps_s)
+        self.rate_hz = self._choose(measured_hz, exact, counted, given_hz, stated_hz)
+        known = exact or given_hz or stated_hz or board.rates_hz
+        if not known and (ragged or self.rate_hz not in _USUAL_HZ):
+            self.notes.append(
+                f"its uneven time stamps give {self.rate_hz:g} Hz, which is too low if samples "
+                "were lost all the time: give --rate if you know it"
+            )
 
     def advances(self, clocks: Clocks) -> Counts:
         """How far each row moves the stream on: 1, more after a loss, and 0 for a row to drop."""
@@ -93,6 +102,7 @@ class Timing:
         self,
         measured_hz: float | None,
         exact: bool,
+        counted: bool,
         given_hz: float | None,
         stated_hz: float | None,
     ) -> float:
@@ -107,15 +117,10 @@ class Timing:
             firm = off < (0.01 if self._counter and self._counter.wrap else 0.003)
             if known_hz is None:
                 rate_hz = _nominal(measured_hz, usual_hz, 0.003 if exact else 0.015)
-                if not exact and off > 0.015:
-                    self.notes.append(
-                        f"its uneven time stamps give {rate_hz:g} Hz, which is too low if samples "
-                        "were lost all the time: give --rate if you know it"
-                    )
-            elif not (given_hz or stated_hz) and firm and (self._counter or (exact and off < 5e-4)):
+            elif not (given_hz or stated_hz) and firm and (counted or (exact and off < 5e-4)):
                 rate_hz = usual_hz
             elif not (0.95 if firm else 0.6) <= measured_hz / known_hz <= 1.05:
-                if given_hz or not firm or (stated_hz and not self._counter):
+                if given_hz or not firm or (stated_hz and not counted):
                     raise self._mismatch(known_hz, measured_hz)
                 if stated_hz:
                     self.notes.append(
@@ -124,6 +129,8 @@ class Timing:
                     )
                 if stated_hz or usual_hz in board.rates_hz or usual_hz > known_hz:
                     rate_hz = usual_hz
+            elif not (given_hz or stated_hz) and usual_hz in board.rates_hz and off < 0.015:
+                rate_hz = usual_hz if usual_hz < 0.95 * known_hz else known_hz
         if not rate_hz or not 1 <= rate_hz <= MAX_FILE_RATE_HZ:
             raise RecordingError(f"{self._path} does not show its sampling rate: give --rate HZ")
         return float(rate_hz)
@@ -168,12 +175,13 @@ class Timing:
         steps, turn = np.diff(times), self._counter.turn if self._counter else 0
         if steps.min() > 0.45 and np.mean(np.abs(steps - np.rint(steps)) < 0.3) > 0.99:
             by_time: Counts = np.maximum(np.rint(steps) - 1, 0).astype(np.int64)
+            if not by_time.any():
+                return lost  # Stamps that were made up from the rows' numbers hide the losses.
             if not turn:
                 return by_time
             counted = lost + turn * np.maximum(np.rint((by_time - lost) / turn), 0).astype(np.int64)
             agreed = np.abs(counted - by_time) <= 1 + 0.005 * by_time
-            # Stamps that were made up from the rows' numbers hide what the counter shows.
-            return np.where(agreed | (not by_time.any()), counted, by_time).astype(np.int64)
+            return np.where(agreed, counted, by_time).astype(np.int64)
         self._doubt(lost, times)
         packet = self._board.packet
         found, delay = arrivals.losses(times - _places(lost), self.rate_hz, (turn or packet) / 2)

@@ -58,5 +58,7 @@ def _text(value: object, form: str) -> str:
         # What was typed as 1:30 is stored as an hour and a half, and still shown as 1:30.
         return f"{minutes // 60}:{minutes % 60:02}" + f":{second:02}" * bool(second or "s" in form)
     if isinstance(value, float):
-        return f"{value:.0f}" if value.is_integer() else f"{value:.8f}"
+        # A time that was typed as 22.30 is stored as a number.
+        decimals = 0 if value.is_integer() else 2 if value > 1 and round(value, 2) == value else 8
+        return f"{value:.{decimals}f}"
     return "" if value is None else " ".join(str(value).replace('"', "'").split())

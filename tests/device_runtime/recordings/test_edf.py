@@ -246,6 +246,15 @@ def test_a_caps_numbered_sockets_are_not_electrodes(tmp_path, banks):
         )
 
 
+@pytest.mark.parametrize("form", ["a{}", "EEG A{}-Ref", "A{:02}", "1-A{}"])
+def test_sockets_however_they_are_spelt(tmp_path, form):
+    path = edf(tmp_path / "a.edf", [form.format(number) for number in (1, 2, 3)], 1)
+    assert read(path).info.channels == ("Ch1", "Ch2", "Ch3")
+    np.testing.assert_allclose(
+        samples(read(path, channels=("A3",))), [counts(2, 128) / 10], atol=1e-4
+    )
+
+
 def test_ears_stay_ears_and_any_label_can_be_asked_for(tmp_path):
     path = edf(tmp_path / "a.edf", ["A1", "A2", "F1", "F2", "F3", "F4", "Fpl", "ECG"])
     assert read(path).info.channels == ("A1", "A2", "F1", "F2", "F3", "F4")

@@ -33,6 +33,9 @@ def joined(*cells, delimiter=","):
         ("", "%Y-%m-%dT%H:%M:%S.%f", True),
         ("Date,Time,C3", "%Y-%m-%d,%H:%M:%S.%f", True),
         ("Date,Time,left", "%m/%d/%Y,%H:%M:%S.%f", True),
+        ("time,C3", "%Y-%m-%d_%H-%M-%S.%f", True),
+        ("time,C3", "%Y%m%dT%H%M%S.%f", True),
+        ("time,C3", "%d days %H:%M:%S.%f", False),
         ("time,C3", "%H:%M:%S.%f", False),
         ("time,C3", "%M:%S.%f", False),
     ],
@@ -44,6 +47,52 @@ def test_stamps_that_are_dates_and_times(tmp_path, heading, form, dated):
     assert (recording.info.rate_hz, recording.gaps) == (250, [Gap(4, 600)])
     assert recording.info.start == (START if dated else None)
     np.testing.assert_array_equal(samples(recording), DATA.T[:1])
+
+
+@pytest.mark.parametrize("heading", ["Time (UTC)", "timestamp_utc"])
+def test_a_zone_in_the_heading_of_the_stamps(tmp_path, heading):
+    rows = [f"{START + timedelta(seconds=i / 250)},{row[0]}" for i, row in enumerate(DATA)]
+    recording = read(save(tmp_path / "a.csv", [f"{heading},C3", *rows]), timezone="Europe/Rome")
+    assert recording.info.start.isoformat() == "2025-06-14T01:59:58+02:00"
+
+
+@pytest.mark.parametrize(
+    ("heading", "step"), [("Zeit (s)", 0.004), ("Tempo [ms]", 4), ("x", 0.004), ("frame", 1)]
+)
+def test_a_clock_or_a_counter_is_known_whatever_it_is_called(tmp_path, heading, step):
+    rows = [joined(f"{i * step:g}", DATA[i, 0], "ok") for i in (*range(500), *range(1000, 1500))]
+    recording = read(save(tmp_path / "a.csv", [f"{heading},left,remark", *rows]), rate_hz=250)
+    assert (recording.info.channels, recording.gaps) == (("left",), [Gap(2, 2)])
+
+
+def test_a_counter_outranks_the_numbers_of_the_rows(tmp_path):
+    kept = [i for i in range(1500) if i % 5 != 3]
+    rows = [joined(n, i % 256, DATA[i, 0], EPOCH_S + i // 10 / 25) for n, i in enumerate(kept)]
+    recording = read(save(tmp_path / "a.csv", ["index,seq,C3,timestamp", *rows]))
+    assert (recording.info.rate_hz, recording.duration_s) == (250, 6)
+
+
+@pytest.mark.parametrize("saved", ["by pandas", "with an index", "with a last separator"])
+def test_brainflows_table_saved_by_another_program(tmp_path, saved):
+    rows = [[i % 256, *r, *r, *[0] * 13, EPOCH_S + i // 10 / 25, 0] for i, r in enumerate(DATA)]
+    rows = {
+        "by pandas": [range(24), *rows],
+        "with an index": [["", *range(24)], *([n, *row] for n, row in enumerate(rows))],
+        "with a last separator": [[*row, ""] for row in rows],
+    }[saved]
+    recording = read(save(tmp_path / "a.csv", [joined(*row) for row in rows]))
+    assert (recording.info.rate_hz, recording.notes) == (250, [])
+    np.testing.assert_array_equal(samples(recording), np.vstack([DATA.T, DATA.T]))
+
+
+def test_a_first_sample_of_zero_is_no_heading(tmp_path):
+    path = save(tmp_path / "a.csv", ["0", *map(str, DATA[:, 0])])
+    assert read(path, rate_hz=100).duration_s == 15.01
+
+
+def test_a_seizure_among_a_tables_markers_is_told(tmp_path):
+    rows = [joined(i / 250, row[0], "Seizure" * (i == 700)) for i, row in enumerate(DATA)]
+    assert noted(read(save(tmp_path / "a.csv", ["time,C3,marker", *rows])), "line 702 speaks of")
 
 
 def test_stamps_of_whole_seconds(tmp_path):

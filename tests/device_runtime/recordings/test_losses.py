@@ -44,7 +44,7 @@ def errors(found, numbers):
 @given(
     seed=st.integers(0, 999),
     step=st.sampled_from([1, 2]),
-    loss=st.sampled_from([0, 0.01, 0.06, 0.27]),
+    loss=st.sampled_from([0, 0.01, 0.06, 0.27, 0.6]),
     packet=st.sampled_from([1, 3, 15]),
     burst=st.sampled_from([1, 2, 10, 60]),
     jitter_s=st.sampled_from([0, 0.004, 0.05]),
@@ -103,6 +103,25 @@ def test_delays_alone_make_no_gap(seed, rate_hz, burst, jitter_s, count):
     found = place(numbers, stamped(rng, numbers, rate_hz, burst, jitter_s))
     assert (found.rate_hz, len(found.runs)) == (rate_hz, 1)
     assert found.runs[0].end == pytest.approx(count, abs=3 * (burst > 100))
+
+
+@pytest.mark.parametrize("loss", [0.3, 0.55, 0.7])
+def test_most_samples_may_be_lost(loss):
+    rng = np.random.default_rng(0)
+    numbers = np.flatnonzero(rng.random(4000) >= loss)
+    numbers -= numbers[0]
+    for found in (
+        place(numbers, numbers / 250),
+        place(numbers, stamped(rng, numbers, 250, 10, 0.004), numbers % 128),
+    ):
+        assert (found.rate_hz, errors(found, numbers).any()) == (250, False)
+
+
+def test_losses_that_make_one_usual_rate_look_like_another_are_told():
+    rng = np.random.default_rng(0)
+    numbers = received(rng, 12_000, 0.0234, 1)
+    found = place(numbers, stamped(rng, numbers, 256, 12, 0.02))
+    assert (found.rate_hz, "give --rate" in found.notes[0]) == (250, True)
 
 
 def test_a_stall_that_is_made_up_is_no_gap():

@@ -29,6 +29,7 @@ def save(folder, lines, name="a.csv", encoding="utf-8", end="\n"):
     blank=st.booleans(),
     chunk=st.sampled_from([200, 1 << 19]),
 )
+@pytest.mark.slow
 def test_spelling_and_chunking_change_nothing(
     tmp_path_factory, delimiter, comma, quoted, encoding, end, title, blank, chunk
 ):

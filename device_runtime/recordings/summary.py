@@ -65,6 +65,7 @@ def summarise(
             for found in recording.findings.seizures
         ],
         "not_counted": [asdict(mark) for mark in recording.findings.uncounted],
+        "other_annotations": dict(recording.findings.others.most_common()),
         "lead_seizures": len(leads),
         "usable_hours": None
         if usable is None

@@ -23,7 +23,7 @@ from training.evaluation.text import describe
 from training.prediction.settings import Settings
 from training.simulation.folder import is_simulated
 
-_LISTS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".csv_bi", ".seizures")
+_LISTS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".csv_bi", ".seizures", ".xlsx", ".xlsm")
 _log = logging.getLogger(__name__)
 
 

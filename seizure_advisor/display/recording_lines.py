@@ -9,6 +9,7 @@ from seizure_advisor.display.bundle import training_lines
 from seizure_advisor.display.wording import counted, elapsed, span
 
 _SHOWN_GAPS = 20
+_SHOWN_OTHERS = 12
 _SHOWN_TEXTS = 50
 
 
@@ -37,7 +38,10 @@ def recording_lines(facts: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {reason}: {', '.join(ignored)}"
     yield f"Gaps      {len(facts['gaps'])}"
     for gap in facts["gaps"][:_SHOWN_GAPS]:
-        yield f"  at {elapsed(gap['onset_s'])} for {span(gap['duration_s'])}"
+        length = (
+            span(gap["duration_s"]) if gap["duration_s"] >= 10 else f"{gap['duration_s']:.2g} s"
+        )
+        yield f"  at {elapsed(gap['onset_s'])} for {length}"
     if len(facts["gaps"]) > _SHOWN_GAPS:
         yield "  and more: --json lists them all"
     yield f"Seizures  {len(facts['seizures'])}, of which {facts['lead_seizures']} lead"
@@ -48,6 +52,9 @@ def recording_lines(facts: Mapping[str, Any]) -> Iterator[str]:
         yield f"  at {onset}{_lasting(seizure)}{', lead' * seizure['lead']}"
         yield from _marks(seizure)
     yield from training_lines(facts)
+    if others := list(map(repr, facts["other_annotations"])):
+        more = " and more: --json lists them all" * (len(others) > _SHOWN_OTHERS)
+        yield f"Other annotations: {', '.join(others[:_SHOWN_OTHERS])}{more}"
     yield from _remarks(facts)
 
 

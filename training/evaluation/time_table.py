@@ -61,7 +61,7 @@ def read_table(
 
     for line, cells in chain(head, table.rows):
         named = {name: cells[column] for name, column in columns.items()}
-        row: Row = {"type": (named.get("type") or kind).lower()}
+        row: Row = {"type": (named.get("type") or kind).lower().rstrip(".")}
         try:
             row["t"] = seconds(named["t"], named.get("date", ""))
             for name in ("probability", "duration"):

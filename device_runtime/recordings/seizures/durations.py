@@ -12,6 +12,7 @@ _CLOCK_FACE = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?(\.\d{1,6})?( am)?"
 _MINUTES_SECONDS = re.compile(r"m+(?:in\w*)?[:./ ]s+(?:ec\w*)?")
 _HOURS_MINUTES = re.compile(r"h+:m+")
 _SHORT_FORMS = re.compile(r"^(\d{1,3}) ?(?:'|min|m) ?([0-5]?\d)$", re.ASCII)
+_VAGUE = re.compile(r"(?<![^\W\d])(?:sec|min|hour)|^\D+$|^\d+ ?(?:-|–|to) ?\d+$|\d ?[+?]$")
 _UNLIKELY_S = 1800
 
 
@@ -62,7 +63,7 @@ class Durations:
         spans = _TYPED_SPAN.findall(text)
         if spans and not _TYPED_SPAN.sub("", text) and all(own in SECONDS_IN for _, own in spans):
             return sum(float(value.replace(",", ".")) * SECONDS_IN[own] for value, own in spans)
-        if self._typed and re.search(r"(?<![^\W\d])(?:sec|min|hour|few|short|long|brief)", text):
+        if self._typed and _VAGUE.search(text):
             if len(self._notes) < 10:  # A range, or a word: the onset is what matters.
                 self._notes[f"the duration {text[:40]!r} is taken as not known"] = None
             return 0.0

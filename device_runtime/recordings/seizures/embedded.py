@@ -22,6 +22,10 @@ def read_embedded(file: SignalFile, options: ReadOptions) -> SeizureList:
             marks.append(
                 (meaning, ListedSeizure(where, duration_s, onset_s=mark.onset_s, text=mark.text))
             )
+        elif not vocabulary.given(mark.text):
+            found.others[mark.text[:60]] += 1
     found.add_marks(marks, remarks=True)
+    onsets = {mark.text: None for meaning, mark in marks if meaning is Meaning.ONSET}
+    found.note_assumed(filter(vocabulary.is_partly_known, onsets))
     found.note_uncounted()
     return found

@@ -1,5 +1,7 @@
 """A seizure as a list gives it, before it has a place in the stream."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -71,6 +73,7 @@ class SeizureList:
             which it says that each starts.
         uncounted: By their texts.
         denies: It marks some time as free of seizures.
+        others: The annotations that say nothing of seizures, as far as we can tell.
     """
 
     path: Path
@@ -79,6 +82,7 @@ class SeizureList:
     notes: list[str] = field(default_factory=list)
     uncounted: dict[str, Uncounted] = field(default_factory=dict)
     denies: bool = False
+    others: Counter[str] = field(default_factory=Counter)
 
     def add(self, entry: ListedSeizure) -> None:
         if len(self.entries) == MAX_SEIZURES:
@@ -143,6 +147,15 @@ class SeizureList:
             self.uncounted[text].count += 1
         elif len(self.uncounted) < MAX_SEIZURES:
             self.uncounted[text] = Uncounted(text, where)
+
+    def note_assumed(self, texts: Iterable[str]) -> None:
+        """Of marks that were counted, though they do not clearly say seizure and nothing else."""
+        if texts := list(dict.fromkeys(texts)):
+            shown = ", ".join(repr(text[:60]) for text in texts[:_QUOTED])
+            self.notes.append(
+                f"{self.path.name}: marks that say {shown}{' and more' * (len(texts) > _QUOTED)} "
+                "are counted as seizures (--ignore-label TEXT leaves one out)"
+            )
 
     def note_uncounted(self) -> None:
         if texts := sorted(self.uncounted, key=lambda text: not mentions_seizure(text)):

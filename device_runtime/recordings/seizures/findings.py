@@ -1,5 +1,6 @@
 """A recording's seizures on its time line, each with the marks that it rests on."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -15,10 +16,14 @@ class Found:
 
 @dataclass
 class Findings:
-    """``uncounted`` is whatever might have meant a seizure, and was left out."""
+    """``uncounted`` is whatever might have meant a seizure, and was left out.
+
+    ``others`` counts the remaining annotations, among which a user may know a seizure's mark.
+    """
 
     seizures: list[Found] = field(default_factory=list)
     uncounted: list[Uncounted] = field(default_factory=list)
+    others: Counter[str] = field(default_factory=Counter)
 
 
 def joined(seizures: Iterable[Found], note: Callable[[str], None]) -> list[Found]:

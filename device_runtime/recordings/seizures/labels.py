@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from fnmatch import fnmatchcase
 from functools import lru_cache
+from itertools import pairwise
 
 from device_runtime.dsp.electrodes import electrodes_of
 from device_runtime.recordings.options import ReadOptions
@@ -23,28 +24,40 @@ class Meaning(Enum):
     OTHER = auto()
 
 
+def _plain(text: str) -> str:
+    """Lower case without accents, and with ``SeizureEnd`` and ``sz_end`` as two words."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=\bSz)(?=[A-Z])", " ", text[:1000])
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    text = "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ")
+    return " ".join(text.split())
+
+
 def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+    return frozenset(map(_plain, text.split()))
 
 
 _SEIZURE = _words(
     "seizure seizures seiz sz szr ictal ictus anfall krampfanfall crise crisi crisis aanval napad "
-    "anfald kohtaus приступ припадок 発作 发作 fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
+    "anfald kohtaus приступ припадок 発作 发作 fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz "
+    "anfalls anfalles napadu приступа záchvat záchvatu nöbet roham κρίση 발작 發作 convulsão "
+    "convulsión convulsione"
 )
 # In a diary these are seizures. Among a technician's notes they may only describe one.
 _KIND = _words(
-    "convulsion convulsions convulsive convulsao convulsione tonic atonic clonic myoclonic "
+    "convulsion convulsions convulsive tonic atonic clonic myoclonic "
     "myoclonus absence absences absenz focal partial generalised generalized gtc gtcs tc fbtc "
     "fbtcs fias fas cps fit fits grandmal petitmal dropattack statusepilepticus spasm spasms "
-    "gelastic tonicclonic nonconvulsive nonmotor"
+    "gelastic tonicclonic nonconvulsive nonmotor myoclonia jacksonian jacksonianmarch "
+    "behaviourarrest behaviorarrest ausencia assenza mioclonia"
 )
 _BEGINS = _words(
     "onset start starts started starting begin begins began beginning beginn anfang debut inicio "
-    "inizio comienzo начало 開始 开始"
+    "inizio comienzo начало 開始 开始 początek začátek börjar alkaa alku 시작"
 )
 _ENDS = _words(
     "end ends ended ending stop stops stopped offset off over finish finished ceased resolved "
-    "termination ende fin fine fim einde eind slut koniec конец 終了 结束"
+    "termination ende fin fine fim einde eind slut koniec конец 終了 结束 "
+    "terminated cessation done terminée vorbei beendet termino finita konec slutar loppuu sonu 종료"
 )
 _SEEN_IN = _words("eeg clinical clin electrographic electrical electroclinical")
 _PLACES = _words(
@@ -62,38 +75,46 @@ _HARMLESS = (
         "atypical habitual first second third another had has having definite confirmed night "
         "nocturnal day daytime morning evening sleep awake big small major minor mild moderate "
         "severe short long brief prolonged cluster hyperkinetic autonomic cognitive sensory "
-        "infantile jerk jerks staring spell tremor shaking "
+        "eyelid is here now infantile jerk jerks staring spell tremor shaking "
         "emotional automatisms fokal fokaler generalisierter focale generalisee tonico clonique "
         "clonica tonisch klonisch klonischer"
     )
 )
 _MENTION = re.compile(
-    r"seiz|siez|anfall|aanval|convuls|epilep|ictal|приступ|припад|発作|发作|\b(?:aura|onset|offset)\b"
+    r"seiz|siez|anfall|aanval|convuls|epilep|ictal|приступ|припад|発作|发作|發作"
+    r"|napad|zachvat|nobet|kohtau|anfald|κρισ|\b(?:aura|onset|offset|crises|ueo|eec)\b"
 )
 _DOUBT = re.compile(
     r"[?@]|\b(?:false|free|possibl\w*|probabl\w*|maybe|suspect\w*|unsure|uncertain|unconfirmed"
     r"|rejected|deleted|cancel\w*|pnes|psychogenic|non ?epileptic|artefact|artifact|button"
     r"|detect\w*|auto\b|automatic\w*|persyst|encevis|algorithm|ai|software|score|confidence"
-    r"|predict\w*|risk|alert|candidate|review|test|ago|yesterday|ruled)\b"
+    r"|predict\w*|risk|alert|candidate|review|test|ago|yesterday|ruled|unlikely|doubt\w*|question\w*"
+    r"|mimic\w*|functional|dissociative|dismissed|discarded|duplicate|invalid|precaution\w*"
+    r"|previous|history|verdacht|fraglich|douteu\w*|posible|possivel|dudos\w*|dubbi\w*)\b"
     r"|\b(?:no|not|none|nein|non|kein\w*)(?:$| (?:a |an )?(?:seiz|sz|sure|real|epil|confirm|seen))"
 )
 _SOMETHING_ELSE = re.compile(
     r"\b(?:meds?|medi[ck]\w*|dos(?:e|es|age|is)|pills?|tablet\w*|drugs?|mg|rescue|prescri\w*"
     r"|appointment|visit|doctor|side effects?|mood|period|menstrua\w*|meal|vns|magnet|alarm|warning"
-    r"|reminder|bedtime|^sleep$|^nap$)\b"
+    r"|reminder|bedtime|^sleep$|^nap$|headache|migraine|farmac\w*|remedio|comprim\w*"
+    r"|keppra|lamictal|epilim|depak\w+|tegretol|vimpat|briviact|onfi|buccolam|valium|ativan"
+    r"|\w+(?:racetam|azepam|azolam|azepine?|trigine?|samide?|ramate?|bazam|barbital)|valpro\w+"
+    r"|phenytoin)\b"
 )
 _PHRASES = re.compile(
-    r"\b(?:grand mal|petit mal|drop attack|status epilepticus|non (?:motor|convulsive))"
+    r"\b(?:grand mal|petit mal|drop attack|status epilepticus|behaviou?r arrest|jacksonian march"
+    r"|non (?:motor|convulsive))"
 )
 _GLUED = re.compile(
-    r"\b(seizure|sz|anfalls?)(onset|start|beginn?|ende?|offset|stop)\b|(発作|发作)(\w+)"
+    r"\b(seizure|sz|anfalls?)(onset|start|beginn?|ende?|offset|stop)\b|(?:癫痫|癲癇)?(発作|发作|發作)(\w*)"
 )
 _DESCRIPTION = re.compile(
     r"[,;:(\[/]|\s[-–]\s|\b(?:with|in|at|on|while|whilst|during|after|before|from|arising|lasting)\s"
 )
+_SIGNS = re.compile(r"^<?/|^-\w|^[^\[]*\]$|%|\(-\)")  # Of an end, a likelihood or a no.
 _SZCORE = re.compile(r"sz[_-](?:foc|gen|uo|unk)(?:[_-][a-z0-9]+)*")
-_NO = _words("no n 0 false f nein non nee none")
-_YES = _words("yes y 1 true t x ja oui si ✓ ✔")
+_NO = _words("no n 0 false f nein non nee none nao nej nie нет")
+_YES = _words("yes y 1 true t x ja oui si sim tak да ✓ ✔")
 
 
 class Vocabulary:
@@ -119,6 +140,11 @@ class Vocabulary:
     def meaning(self, label: str, *, lasts: bool = False) -> Meaning:
         """``lasts`` says that the mark has a duration, as a mere remark has not."""
         return self.given(label) or _meaning(label[:200], self._diary, lasts)
+
+    def is_partly_known(self, label: str) -> bool:
+        """Whether a label that counts goes on in words that might have said otherwise."""
+        known = self.given(label) or _SZCORE.fullmatch(label.casefold())
+        return not known and mentions_seizure(label) and not _clear(_split(_plain(label)), True)
 
 
 def mentions_seizure(text: str) -> bool:
@@ -168,18 +194,10 @@ def names_an_aspect(label: str) -> bool:
     return not _SEEN_IN.isdisjoint(_split(_plain(label)))
 
 
-def _plain(text: str) -> str:
-    """Lower case without accents, and with ``SeizureEnd`` and ``sz_end`` as two words."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:1000])
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    text = "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ")
-    return " ".join(text.split())
-
-
 def _split(plain: str) -> list[str]:
     text = " ".join(re.findall(r"[^\W\d]+|\d+(?:st|nd|rd|th)?", plain))
     text = _PHRASES.sub(lambda match: match[0].replace(" ", ""), text)
-    text = _GLUED.sub(lambda m: f"{(m[1] or m[3]).removesuffix('s')} {m[2] or m[4]}", text)
+    text = _GLUED.sub(lambda m: f"{(m[1] or m[3]).removesuffix('s')} {m[2] or m[4] or ''}", text)
     return text.split()
 
 
@@ -191,7 +209,10 @@ def _meaning(label: str, diary: bool, lasts: bool) -> Meaning:
         return Meaning.ONSET
     if not _MENTION.search(plain) and (_SEIZURE | _KIND).isdisjoint(words):
         return Meaning.END if words[1:] == ["end"] and words[0] in _SEEN_IN else Meaning.OTHER
-    if is_doubted(label):
+    if is_doubted(label) or (not diary and _SIGNS.search(label)):
+        return Meaning.MENTION
+    topic = "seizures" in words or words[-1:] in (["type"], ["number"])
+    if topic and not (diary or lasts) and (_BEGINS | _ENDS).isdisjoint(words):
         return Meaning.MENTION
     if found := _clear(words, diary):
         return found
@@ -212,7 +233,9 @@ def _clear(words: Sequence[str], diary: bool) -> Meaning | None:
     begins = ends = False
     for at, word in enumerate(words):
         after = words[at + 1 :]
-        if word == "over" and not all(map(str.isdigit, after)):
+        if word in ("over", "off") and any(w in _PLACES or electrodes_of(w) for w in _pairs(after)):
+            if word == "off":
+                return None
             continue  # Over the left temporal lobe.
         if word == "n" and not "".join(after[:1]).isdigit():
             return None  # It is "no", and not "number".
@@ -223,6 +246,11 @@ def _clear(words: Sequence[str], diary: bool) -> Meaning | None:
         if not (numbered or electrode or word in _KNOWN):
             return None
     return None if begins and ends else Meaning.END if ends else Meaning.ONSET
+
+
+def _pairs(words: Sequence[str]) -> list[str]:
+    """The words, and each joined to the next, since ``T3`` has been split."""
+    return [*words, *map("".join, pairwise(words))]
 
 
 _KNOWN = _SEIZURE | _BEGINS | _ENDS | _HARMLESS

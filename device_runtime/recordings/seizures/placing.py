@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -35,6 +36,7 @@ class _Placer:
         self._options = options
         self._note = recording.note
         self._uncounted: list[Uncounted] = []
+        self._others: Counter[str] = Counter()
         self._by_name: dict[str, list[Part]] = {}
         for part in recording.parts:
             self._by_name.setdefault(_spelling(part.file.path.name), []).append(part)
@@ -55,7 +57,7 @@ class _Placer:
                 self._note(f"{path.name} has no recording, so its {count} seizures are not used")
         marked = joined(marked, self._note)
         diaries = [found for source in shared for found in self._from_diary(source, marked)]
-        return Findings(joined(marked + diaries, self._note), self._uncounted)
+        return Findings(joined(marked + diaries, self._note), self._uncounted, self._others)
 
     def _entries(self, part: Part, listed: _Listed | None) -> _Listed:
         """One file's seizures, each with the time of day at which its list says the file starts."""
@@ -89,6 +91,7 @@ class _Placer:
         for note in source.notes:
             self._note(note)
         self._uncounted += source.uncounted.values()
+        self._others.update(source.others)
         return source
 
     def _assign(self, source: SeizureList, listed: dict[Path, _Listed]) -> None:

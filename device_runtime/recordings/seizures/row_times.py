@@ -7,14 +7,15 @@ from datetime import date, datetime, timedelta, tzinfo
 from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.seizures.durations import Durations
 from device_runtime.recordings.seizures.entries import ListedSeizure
-from device_runtime.recordings.seizures.roles import Roles
+from device_runtime.recordings.seizures.roles import Roles, is_half
 from device_runtime.recordings.tables import dates
 from device_runtime.recordings.tables.numerals import MISSING, decimal_mark, is_number, parse_number
 from device_runtime.recordings.tables.rows import SECONDS_IN
 
 _Row = Sequence[str]
-_HALF = re.compile(r"[ap]\.? ?m", re.IGNORECASE)
-_FORM = re.compile(r"local.*|.*(?:\d\d ?h|hh|h:m|am/pm|dd|yy|iso|approx|clock).*|time")
+_HALF = re.compile(r"[ap]\.? ?m|\d ?[ap]$", re.IGNORECASE)
+_ABBREVIATION = re.compile(r"\b[a-z]{1,3}[sde]t$")  # EST, CET, PDT.
+_FORM = re.compile(r"local.*|.*(?:\d\d ?h|hh|h:m|am/pm|dd|yy|iso|approx|clock).*|time|[ap]m")
 
 
 class RowTimes:
@@ -30,6 +31,7 @@ class RowTimes:
         self._roles, self._delimiter, self._diary = roles, delimiter, diary
         self._zone = options.zone()
         self.notes: dict[str, None] = {}
+        self._date_above = ""
         numeric = [column for role in ("onset", "duration", "end") for column in roles.all(role)]
         self._mark = decimal_mark(row[column] for row in rows for column in numeric)
         onset = roles.heading("onset")
@@ -43,6 +45,13 @@ class RowTimes:
         self._order = options.date_order or dates.shown_date_order(texts)
         self._order = self._order or (headed and ("dmy" if headed[0][0] == "d" else "mdy"))
         self._durations = Durations(roles, rows, self._number, self.notes, typed=not self._counted)
+
+    def carry_date(self, row: list[str], counts: bool) -> None:
+        """People write the date only in a day's first row."""
+        for column in self._roles.all("date"):
+            if counts and self._date_above and not row[column]:
+                self.notes["a row without a date is given that of the row above"] = None
+            self._date_above = row[column] = row[column] or self._date_above
 
     def entry(self, row: _Row, where: str) -> ListedSeizure:
         """Raises ValueError."""
@@ -74,6 +83,7 @@ class RowTimes:
             raise ValueError(f"{onset[:40]!r} has no time of day; add one, such as 21:05")
         moment = dates.localise(dates.combine(day, time_text), zone or self._zone)
         if end:
+            zone = dates.parse_zone(self._roles.heading("end").unit) or zone
             duration_s = self._until(moment, time_text, end, zone or self._zone, row)
         return ListedSeizure(where, duration_s or 0.0, file, moment=moment, home=home)
 
@@ -90,30 +100,41 @@ class RowTimes:
         if day and re.fullmatch(r"0[.,]\d{3,20}", text, re.ASCII):  # A spreadsheet's part of a day.
             seconds = round(float(text.replace(",", ".")) * dates.DAY_S)
             text = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-        elif day and re.fullmatch(r"[0-2]\d[0-5]\d", text, re.ASCII):
-            text = f"{text[:2]}:{text[2:]}"
-        if half in self._roles and not _HALF.search(text):
-            if not self._roles.cell(half, row) and re.match(r"(?:0?[1-9]|1[0-2])\D", text):
+        elif day and re.fullmatch(r"[0-2]?\d[0-5]\d", text, re.ASCII):
+            text = f"{text[:-2]}:{text[-2:]}"
+        if short := _ABBREVIATION.search(text) if text[:1].isdigit() else None:
+            self._note_zone(short[0].upper())
+            text = text[: short.start()].strip()
+        headed = self._roles.heading("onset" if half == "half" else "end").unit
+        if (half in self._roles or headed in ("am", "pm")) and not _HALF.search(text):
+            said = self._roles.cell(half, row) if half in self._roles else headed
+            if is_half(said):
+                text += f" {said[0]}m"
+            elif re.match(r"(?:0?[1-9]|1[0-2])\D", text):
                 raise ValueError(f"{text[:40]!r} may be AM or PM; fill in that column")
-            text += f" {self._roles.cell(half, row)}"
         return day, text
 
     def _zones(self, row: _Row) -> tuple[tzinfo | None, tzinfo | None]:
         """The zone in which the row's times are written, and that in which the patient was."""
-        headings = (self._roles.heading(role) for role in ("onset", "date"))
+        units = (self._roles.heading(role).unit for role in ("onset", "date"))
         stated = [
-            h.unit for h in headings if h.unit not in SECONDS_IN and not _FORM.fullmatch(h.unit)
+            unit
+            for unit in units
+            if _ABBREVIATION.search(unit) or not (unit in SECONDS_IN or _FORM.fullmatch(unit))
         ]
         names = (stated[0] if stated else "", self._roles.cell("zone", row))
         written, home = (dates.parse_zone(name) for name in names)
         for name, zone in zip(names, (written, home), strict=True):
             if name and not zone:
-                self.notes[
-                    f"{name[:40]!r} is not a zone such as UTC or Europe/Rome, so the times are "
-                    "taken as the recording's local time"
-                ] = None
+                self._note_zone(name)
         only_utc = home is not None and home.tzname(None) == "UTC"
         return written or home, None if only_utc else home
+
+    def _note_zone(self, name: str) -> None:
+        self.notes[
+            f"{name[:40]!r} is not a zone such as UTC or Europe/Rome, so the times are taken as "
+            "the recording's local time"
+        ] = None
 
     def _date_text(self, role: str, row: _Row) -> str:
         text = self._roles.cell(role, row)

@@ -11,6 +11,8 @@ BACKGROUND = ("bckg", "background", "impd")
 
 _KIND_HEADINGS = ("type", "kind", "label", "subtype", "classification", "typ", "art", "tipo", "")
 _UNNAMED_KINDS = ("other", "unknown", "unclassified")
+_NO_TYPE = MISSING - {"none", "unknown", "?"}
+_AFFIRMED = ("", "confirmed", "verified", "validated", "accepted", "ok", "seizure")
 _Row = Sequence[str]
 _MARKS = (Meaning.ONSET, Meaning.END)
 
@@ -46,6 +48,12 @@ class RowSorter:
     def judge(self, row: _Row) -> tuple[Meaning, str]:
         """`MENTION` for a row that is left out and must be told, and the text that decides."""
         meaning, text = self._judge(row)
+        for column in self._roles.all("status") * (meaning is Meaning.ONSET):
+            cell = row[column]
+            if not (
+                cell.casefold() in _AFFIRMED or labels.yes_or_no(cell) or labels.phase_of(cell)
+            ):
+                self.assumed[f"{self._roles.headings[column].text}: {cell}"] = None
         phase = self._roles.cell("phase", row)
         if meaning is Meaning.ONSET and labels.phase_of(phase) is Meaning.END:
             return Meaning.END, f"{text} {phase}".strip()
@@ -54,7 +62,7 @@ class RowSorter:
     def _judge(self, row: _Row) -> tuple[Meaning, str]:
         roles = self._roles
         types = [row[column] for column in self._types]
-        label = types[0] if types else ""
+        label = types[0] if types and types[0].casefold() not in _NO_TYPE else ""
         for text in filter(None, (*types, *(row[column] for column in roles.all("notes")))):
             if given := self._vocabulary.given(text):
                 return given, text
@@ -110,7 +118,8 @@ class RowSorter:
                 return Meaning.MENTION, note
             if (meaning := self._vocabulary.meaning(note)) in _MARKS:
                 return meaning, note
-        if other := next((row[column] for column in self._types if row[column]), None):
+        types = (row[column] for column in self._types)
+        if other := next((text for text in types if text.casefold() not in _NO_TYPE), None):
             return Meaning.MENTION, other
         if not lasts and not self._roles.cell("end", row):
             for column in self._roles.all("medicine"):

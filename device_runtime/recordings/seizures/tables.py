@@ -56,6 +56,7 @@ def read_table(
         if file := roles.cell("file", row):
             found.files[file] = None
         meaning, text = sorter.judge(row)
+        times.carry_date(row, meaning in (Meaning.ONSET, Meaning.END))
         found.denies |= text.casefold() in BACKGROUND
         if meaning is Meaning.MENTION:
             found.leave_out(text, where)
@@ -71,12 +72,8 @@ def read_table(
     notes = list(times.notes)
     if marks and not diary and not any(role in roles for role in ("type", "file", "flag")):
         notes.append("it has no eventType column, so every row is taken as a seizure")
-    if sorter.assumed:
-        shown = ", ".join(repr(label[:40]) for label in list(sorter.assumed)[:5])
-        notes.append(
-            f"rows that say {shown}{' and more' * (len(sorter.assumed) > 5)} are counted as "
-            "seizures (--ignore-label TEXT leaves one out)"
-        )
+    onsets = {mark.text: None for meaning, mark in marks if meaning is Meaning.ONSET and not diary}
+    found.note_assumed([*sorter.assumed, *filter(vocabulary.is_partly_known, onsets)])
     if diary and marks:
         notes += _unread(table, roles, rows)
     found.notes += [f"{found.path.name}: {note}" for note in notes]
@@ -92,7 +89,10 @@ def _in_order(marks: list[tuple[Meaning, ListedSeizure]]) -> list[tuple[Meaning,
 
 def _unread(table: Table, roles: Roles, rows: Sequence[_Row]) -> list[str]:
     """Whatever could change the meaning of a row, and was not understood."""
-    notes = []
+    notes = [
+        f"the column {table.headings[column].text[:30]!r} is taken as {role}"
+        for column, role in roles.guessed.items()
+    ]
     if columns := roles.unused(rows):
         shown = ", ".join(
             f"{table.headings[c].text[:30]!r} ({next(row[c] for row in rows if row[c])[:20]!r})"

@@ -30,6 +30,13 @@ def night(folder, text=None, **options):
         ("Date,Time,Type,Event|@,22:05,Odd,Seizure|@,22:15,,Sleep", "Sleep"),
         ("Date,Time,Type,Category|@,22:05,Focal,x|@,22:15,,Sleep", "Sleep"),
         ("Date,Time,Anfall (ja/nein)|@,22:05,ja|@,22:15,nein", "nein"),
+        ("Fecha,Hora,Crisis|@,22:05,sí|@,22:15,no", "Crisis: no"),
+        ("Date,Time,Event,Value|@,22:05,Seizure,yes|@,22:15,Seizure,no", "Value: no"),
+        ("Date,Time,Type|@,22:05,Big one|@,22:15,Lamotrigine", "Lamotrigine"),
+        ("Date,Time,Seizure type|@,22:05,Non-motor|@,22:15,Dissociative", "Dissociative"),
+        ("Date,Time,Seizure type,Drug|@,22:05,Focal,|@,22:15,n/a,Keppra", "Keppra"),
+        ("Date,Time,Status|@,22:05,confirmed|@,22:15,dismissed", "dismissed"),
+        ("Date,Time,deleted_at|@,22:05,|@,22:15,@", "deleted_at"),
         ("Date,Time,Seizure type|@,22:05,Aura|@,22:15,No seizure", "No seizure"),
         ("Date,Time,Seizure|@,22:05,yes|@,22:15,no|@,22:25,", "Seizure: no"),
         ("Date,Time,Had a seizure?|@,22:05,TRUE|@,22:15,FALSE", "FALSE"),
@@ -59,6 +66,16 @@ def test_only_seizures_count_and_the_rest_is_told(tmp_path, text, left_out):
         "Date,Time,AM/PM,Duration (s)|@,10:05,PM,150",
         "Date,Time,,Length (min)|@,10:05,p.m.,2.5",
         "Date,Start,AM/PM,End,AM/PM|@,10:05,PM,10:07:30,PM",
+        "Date,Time,AM/PM,Approx. duration (min)|@,10:05,P,2.5",
+        "Date,Time (PM),Duration (s)|@,10:05,150",
+        "Date,Start,End|@,10:05p,10:07:30",
+        "Date,Time (24h UTC),Duration (s)|@,21:05,150",
+        "Date,Time UTC (hh:mm),Duration (s)|@,21:05,150",
+        "Date,Start (local),End (UTC)|@,22:05,21:07:30",
+        "Date,Time,Offset,Duration (s)|@,23:05,+02:00,150",
+        "startDate,endDate|@ 23:05:00 +0200,@ 23:07:30 +0200",
+        "Date;Heure de début;Heure de fin|10 juin 2025;22h05;22:07:30",
+        "Fecha,Hora de inicio,Duración (segundos)|10 de junio de 2025,22:05,150",
         "Date,Start,End|@,10:05 pm,10:07:30",
         "Start date,Start time,End date,End time|@,22:05,@,22:07:30",
         "Date,Time (UTC),Duration (s)|@,21:05,150",
@@ -99,9 +116,19 @@ def test_columns_that_change_a_time(tmp_path, text):
         ("date,time,duration|@,22:05,1-2 minutes", 0, "'1-2 minutes' is taken as not known"),
         ("date,time,kind|@,22:05,Other|@,22:05,Focal", 0, "'Other' are counted"),
         ("date,time,Real?|@,22:05,nope", 0, "not used: 'Real?' ('nope')"),
-        ("date,time,notes|@,22:05,Keppra", 0, "'Keppra' are counted"),
+        ("date,time,notes|@,22:05,in bed", 0, "'in bed' are counted"),
         ("date,time,type,notes|@,22:05,Seizure,false alarm", 0, "'false alarm' are counted"),
         ("date,time,seizures|@,22:05,3", 0, "several seizures"),
+        ("date,time|@,10:05 PM EDT", 0, "'EDT' is not a zone"),
+        ("date,time (24h CET)|@,22:05", 0, "not a zone"),
+        ("date,time,duration|@,22:05,not sure", 0, "taken as not known"),
+        ("date,time,status|@,22:05,pending", 0, "'status: pending' are counted"),
+        ("date,time,event|@,21:00,Dose|,22:05,Seizure", 0, "that of the row above"),
+        ("Datum,Kellonaika|@,22:05", 0, "'Kellonaika' is taken as the time"),
+        ("Timestamp,Date,Roughly at|@ 23:30,@,10:05 PM", 0, "'Roughly at' is taken as the time"),
+        ("Timestamp,Date,Last dose|@ 22:05,@,20:00", 0, "not used: 'Last dose'"),
+        ("date,time,Shift|@,10:05,PM", 0, "'Shift' is taken as the time's AM or PM"),
+        ("date,time,Dose missed|@,22:05,AM", 0, "not used: 'Dose missed'"),
         ("date,time (EST)|@,22:05", 0, "not a zone"),
         ("All times in UTC|date,time|@,22:05", 0, "'All times in UTC' is not used"),
     ],
@@ -118,6 +145,7 @@ def test_what_is_assumed_is_told(tmp_path, text, duration_s, words):
         ("Date,Time (UTC)|@,21:05", "--timezone"),
         ("Time (UTC)|21:05", "add the date"),
         ("Date,Time,AM/PM|@,10:05,PM|@,11:05,", "line 3: '11:05' may be AM or PM"),
+        ("Date,Time,Period|@,10:05,PM|@,11:05,n/a", "line 3: '11:05' may be AM or PM"),
         ("Date,Time,Duration,Notes|@,22:05,1,5,asleep", "5 cells under 4"),
     ],
 )
@@ -165,9 +193,10 @@ def test_a_workbook(tmp_path):
         ):
             for column, (value, form) in enumerate(cells, 1):
                 june.write(row, column, value, form)
+        june.write_row(6, 1, ["2025-06-11", 1.3, 90])  # Half past one, typed as 1.30.
         june.write(3, 4, 'seizure, "bad"\nfell')
     recording = night(tmp_path)
-    assert times(recording) == [(300, 90), (7200, 90), (10800, 90)]
+    assert times(recording) == [(300, 90), (7200, 90), (10800, 90), (12600, 90)]
     assert noted(recording, "and not 'Medication'")
     assert recording.findings.seizures[0].marks[0].where.endswith("sheet 'June', line 4")
 

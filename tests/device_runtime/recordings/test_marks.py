@@ -18,22 +18,25 @@ LABELS = {
         "Seizure over left temporal|Seizure onset T3|Seizure onset, left arm jerking|"
         "EEG onset|Ictal onset|Non-convulsive seizure|Focal impaired awareness seizure|"
         "début crise|Début de la crise|Anfallsbeginn|inizio crisi|Начало приступ|発作開始|"
-        "sz_gen_m_tonicClonic|sz-foc-ia|cpsz|Electrographic seizure (R temporal)"
+        "sz_gen_m_tonicClonic|sz-foc-ia|cpsz|Electrographic seizure (R temporal)|"
+        "Beginn des Anfalls|Początek napadu|začátek záchvatu|발작 시작|癫痫发作|Convulsión"
     ),
     Meaning.END: (
         "Seizure end|sz off|Seizure over|End of seizure|SzEnd|sz_end|seizure_offset|"
         "fin crise|Fin de la crise|Anfall Ende|Anfallsende|fine crisi|einde aanval|"
-        "EEG offset|発作終了|seizure 2 stops"
+        "EEG offset|発作終了|seizure 2 stops|Seizure is over|Seizure over (EEG)|"
+        "Ende des Anfalls|Anfall (vorbei)|crise terminée|koniec napadu|конец приступа"
     ),
     Meaning.MENTION: (
         "Seizure: N|Seizure onset (p=0.93)|Seizure onset: none seen|final de la crisis|"
         "seizure precautions in place|asked about last seizure|postictal slowing|sz?|"
         "@SeizureDetected(Persyst)|@Seizure|XLSeizure|Seizure Detection|no seizure|"
         "seizure: no|Seizure=0|Interictal|pre-ictal|seizure free|Seizure button|"
-        "possible seizure|non-epileptic seizure|crise terminée|Seizure continues|"
+        "possible seizure|non-epileptic seizure|crise passée|Seizure continues|"
         "3 seizures|Seizure in 2019|sz_possible|focal slowing|onset|"
         "Seizure onset (auto)|anti-seizure medication|Seizure alarm|seizure-like|"
-        "Seizure-free"
+        "Seizure-free|Seizure off the left temporal|</seizure>|Seizure (95%)|SzDetect|had seizures|"
+        "Seizure type|nöbet riski"
     ),
     Meaning.OTHER: ("Eyes closed|XLEvent|Patient Event|EEG start|Photic 10 Hz|size|Recording ends"),
 }
@@ -63,7 +66,7 @@ def annotated(folder, *marks):
         ([(100, "Seizure", 45), (400, "Seizure over left temporal", 50)], [(100, 45), (400, 50)]),
         ([(100, "Seizure with head turning", 45)], [(100, 45)]),
         ([(100, "début crise"), (190, "fin crise")], [(100, 90)]),
-        ([(100, "crise"), (190, "crise terminée")], [(100, 0)]),
+        ([(100, "crise"), (190, "crise passée")], [(100, 0)]),
         (
             [
                 (100, "EEG onset"),
@@ -90,6 +93,13 @@ def test_marks_as_annotations_and_as_rows(tmp_path, marks, expected):
         "onset\tduration\ttrial_type\n" + "".join(rows)
     )
     assert times(read(tmp_path)) == expected
+
+
+def test_a_description_that_is_not_understood_is_told(tmp_path):
+    marks = (100, "Seizure (unlikely)", 9), (300, "Seizure (spurious)", 9), (500, "Sz (left)", 9)
+    recording = read(annotated(tmp_path, *marks))
+    assert times(recording) == [(300, 9), (500, 9)]
+    assert noted(recording, "say 'Seizure (spurious)' are counted")
 
 
 def test_the_user_decides(tmp_path):
@@ -122,10 +132,11 @@ def test_a_list_of_other_events_hides_no_annotation_and_an_overridden_one_is_tol
 
 def test_inspect_shows_what_is_behind_each_seizure_and_all_that_is_left_out(tmp_path, capsys):
     remarks = [(300 + n, f"seizure remark {'x' * n}") for n in range(1, 9)]
-    annotated(tmp_path, (100, "Sz onset"), (190, "Sz end"), *remarks)
+    annotated(tmp_path, (100, "Sz onset"), (190, "Sz end"), *remarks, (500, "Patient Event"))
     assert main(["inspect", str(tmp_path)]) == 0
     shown = capsys.readouterr().out
     assert f"from 'Sz onset + Sz end' in {tmp_path / 'a.edf'}, annotation at 100 s" in shown
+    assert "Other annotations: 'Patient Event'" in shown
     assert all(repr(text) in shown for _, text in remarks)
     assert main(["inspect", str(tmp_path), "--json", "--onset-label", "seizure remark x"]) == 0
     facts = json.loads(capsys.readouterr().out)

@@ -43,6 +43,11 @@ def test_words_and_a_plot(capsys, patient):
     assert "Lead seizure" in (patient / "timeline.svg").read_text()
 
 
+def test_a_short_gap_is_not_rounded_to_nothing(capsys, tmp_path):
+    assert main(["inspect", str(edf(tmp_path / "a.edf", records=2, stamps=[0, 1.25]))]) == 0
+    assert "at 0:00:01 for 0.25 s" in capsys.readouterr().out
+
+
 def test_too_many_channels_for_the_chain(capsys, tmp_path):
     facts = inspect(capsys, edf(tmp_path / "a.edf", [f"Ch{n}" for n in range(40)], 2))
     assert (len(facts["channels"]), facts["usable_hours"]) == (40, None)

@@ -1,5 +1,6 @@
 import json
 
+import openpyxl
 import pytest
 
 from seizure_advisor.cli import main
@@ -31,6 +32,18 @@ def test_the_bundles_training_time_is_left_out_when_the_log_names_it(score):
     assert score("--from-seconds=100", trained_h=10.5)["from_s"] == 10.5 * HOUR
     assert score("--include-training", trained_h=10.5)["seizures"] == 4
     assert "--include-training" in score(trained_h=21, status=2)
+
+
+def test_the_seizures_may_be_in_a_workbook(tmp_path, capsys):
+    book = openpyxl.Workbook()
+    for row in (["onset", "duration"], *([t, 60] for t in ONSETS_S)):
+        book.active.append(row)
+    book.save(tmp_path / "onsets.xlsx")
+    (tmp_path / "alarms.csv").write_text("\n".join(["t", *(str(t - 900) for t in ONSETS_S[:3])]))
+    files = [str(tmp_path / name) for name in ("alarms.csv", "onsets.xlsx")]
+    assert main(["score", *files, f"--to-seconds={21 * HOUR}", "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["seizures"], facts["predicted"]) == (4, 3)
 
 
 def test_the_logs_own_marks_show_late_labels(score):

@@ -101,6 +101,7 @@ def score(capsys, *words):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_a_table_is_scored_against_a_patient_folder(tmp_path, capsys):
     patient = SimulatedPatient(seizures=3, spacing_s=900, preictal=0, channels=["Cz"], rate_hz=64)
     write_patient(patient, tmp_path / "patient")
@@ -174,6 +175,7 @@ def test_the_samples_of_a_text_recording_are_not_taken_for_seizures(tmp_path, ca
     assert "lists no seizures" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_lists_have_the_readers_limit(tmp_path, capsys):
     (tmp_path / "small.csv").write_text("t\n100\n")
     with (tmp_path / "big.csv").open("w") as file:

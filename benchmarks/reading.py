@@ -93,13 +93,13 @@ def _log(folder: Path, days: int) -> Path:
 
 
 _JOBS: tuple[tuple[str, Callable[[Path, int], Path], int, str], ...] = (
-    ("hours of 19-channel EDF, read", _edf, 1, "read"),
-    ("hours of 19-channel EDF, copied", _edf, 1, "copy"),
-    ("minutes of 8-channel CSV", _table, 10, "read"),
-    ("gaps in an EDF+D", _gaps, 1000, "read"),
-    ("files in a folder", _files, 200, "read"),
-    ("seizures in a diary", _diary, 1000, "read"),
-    ("days of windows in a log, scored", _log, 3, "score"),
+    ("Read 1 hour of 19-channel EDF", _edf, 1, "read"),
+    ("Write a copy of it", _edf, 1, "copy"),
+    ("Read 10 minutes of 8-channel CSV", _table, 10, "read"),
+    ("Read an EDF+D with 1,000 gaps", _gaps, 1000, "read"),
+    ("Read a folder of 200 files", _files, 200, "read"),
+    ("Read a diary of 1,000 seizures", _diary, 1000, "read"),
+    ("Score a log of 3 days", _log, 3, "score"),
 )
 
 
@@ -127,7 +127,7 @@ def _measure(path: Path, action: str) -> dict[str, float]:
 
 
 def main() -> None:
-    print("| Job | CPU s | CPU s, x10 | Peak MB | Peak MB, x10 |\n|---|---|---|---|---|")
+    print("| Job | Usual size | Ten times |\n|---|---|---|")
     for name, make, usual, action in _JOBS:
         results = []
         for size in (usual, 10 * usual):
@@ -141,8 +141,8 @@ def main() -> None:
                 ]
                 done = subprocess.run(list(map(str, command)), capture_output=True, check=True)
             results.append(json.loads(done.stdout))
-        cells = [f"{r['cpu_s']:.2f}" for r in results] + [f"{r['peak_mb']:.0f}" for r in results]
-        print(f"| {usual} {name} | {' | '.join(cells)} |", flush=True)
+        cells = [f"{r['peak_mb']:.0f} MB, {r['cpu_s']:.2f} s" for r in results]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

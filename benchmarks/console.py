@@ -113,7 +113,7 @@ def measure(state: Path) -> None:
         watcher.start()
         try:
             rows = ((name, _load_s(link, [path], data)) for name, (path, data) in tasks.items())
-            print_table("Task|s", rows, 1)
+            print_table("Task|s", rows, 2)
         finally:
             done.set()
         memory = [

@@ -179,7 +179,7 @@ def _tells_half(heading: Heading, values: set[str]) -> bool:
     if heading.name in _HALF_NAMES:
         return bool(values)
     said = any(is_half(value) and len(value) > 1 for value in values)
-    return said and not is_something_else(heading.text)
+    return said and (heading.name == "period" or not is_something_else(heading.text))
 
 
 def _add_times(roles: Roles, rows: Sequence[Sequence[str]]) -> None:

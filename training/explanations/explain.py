@@ -51,7 +51,8 @@ class _TestedFold:
     def name(self, feature: int) -> str:
         shape = self.inputs.shape
         channel, index = divmod(feature, len(shape.features))
-        return f"{shape.channels[channel]} {shape.features[index].name}"
+        name = shape.features[index].name
+        return f"{shape.channels[channel]} {name}" if len(shape.channels) > 1 else name
 
 
 def explain(run: Run, model: Model, windows: Windows) -> Explanations:

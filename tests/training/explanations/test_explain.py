@@ -29,7 +29,7 @@ def run(tmp_path_factory):
 
 def test_the_planted_feature_leads_and_raises_the_probability(run):
     first, second, *_ = load_explanations(run).influences
-    assert first.name.endswith("<planted>")
+    assert first.name == "<planted>"
     assert np.abs(first.shapley).mean() > 3 * np.abs(second.shapley).mean()
     assert np.corrcoef(first.values, first.shapley)[0, 1] > 0.9
     assert first.dependence[0] < 0.1 < 0.5 < first.dependence[-1]
@@ -39,7 +39,7 @@ def test_less_of_it_would_have_stopped_the_false_alarm_and_more_the_miss(run):
     false, miss = load_explanations(run).counterfactuals
     assert (false.mistake, miss.mistake, miss.t) == ("false alarm", "miss", ONSETS_S[-1])
     assert DECOY_S - 360 < false.t <= DECOY_S
-    assert false.feature == miss.feature == load_explanations(run).influences[0].name
+    assert false.feature == miss.feature == "<planted>"
     assert -4 < false.shift < 0 < miss.shift < 4
 
 

@@ -93,7 +93,9 @@ class Chain:
         if self._in_gap:
             return 0
         steps = -((self._next % RATE_HZ - RATE_HZ) // STEP)
-        return int((self._next_filtered + steps * STEP - 1) * self.info.rate_hz / RATE_HZ)
+        if self.info.rate_hz == RATE_HZ:
+            return self._next_filtered + steps * STEP - 1
+        return self._position + self._resampler.needs(steps)
 
     def push(self, block: Block) -> ChainOutput:
         """Take the next block, of any length."""

@@ -133,8 +133,10 @@ class DenoiserModel:
     @cached_property
     def id(self) -> str:
         """A checksum of the networks and the transform."""
-        files = sorted(self._archive().files.items())
-        return hashlib.sha256(b"".join(data for _, data in files)).hexdigest()[:16]
+        digest = hashlib.sha256()
+        for _, data in sorted(self._archive().files.items()):
+            digest.update(data)
+        return digest.hexdigest()[:16]
 
     def to_bytes(self) -> bytes:
         """The file, as `load_denoiser` reads it."""
@@ -159,7 +161,8 @@ class DenoiserModel:
 def load_denoiser(source: str | os.PathLike[str] | bytes | None = None) -> DenoiserModel:
     """Read a denoiser from a path or from bytes; by default the one that ships in the package."""
     if isinstance(source, bytes):
-        return _read(source)
+        # Most bundles hold the shipped one, and a device need not keep it twice.
+        return _shipped() if source == SHIPPED.read_bytes() else _read(source)
     return _read(Path(source)) if source else _shipped()
 
 

@@ -21,6 +21,7 @@ class Resampler:
 
     def __init__(self, channels: int, rate_hz: float) -> None:
         self.ratio = RATE_HZ / Fraction(rate_hz).limit_denominator(100_000)
+        self._up, self._down = self.ratio.numerator, self.ratio.denominator
         self._channels = channels
         self._cutoff = min(1.0, float(self.ratio))
         self._reach = int(np.ceil(_ZERO_CROSSINGS / self._cutoff))
@@ -37,7 +38,7 @@ class Resampler:
 
     def push(self, samples: Samples) -> Samples:
         """Take finite samples, shape (channels, n), and return the output that they complete."""
-        if self.ratio == 1 or samples.shape[1] == 0:
+        if self._up == self._down or samples.shape[1] == 0:
             return samples
         if self._received == 0:
             self._offset = samples[:, :1].copy()
@@ -45,6 +46,11 @@ class Resampler:
         self._received += samples.shape[1]
         self._buffer = np.concatenate((self._buffer, samples - self._offset), axis=1)
         return self._drain()
+
+    def needs(self, steps: int) -> int:
+        """How many more samples complete that many more steps, if the ratio is not 1."""
+        last = (self._produced + (steps - 1) * STEP) * self._down // self._up
+        return last - self._reach + self._span - self._received
 
     def finish(self) -> Samples:
         """Return the rest of the output, and start afresh."""
@@ -57,10 +63,9 @@ class Resampler:
         return tail
 
     def _drain(self) -> Samples:
-        up, down = self.ratio.numerator, self.ratio.denominator
         steps = [self._buffer[:, :0]]
         while True:
-            centre, phase = divmod(self._produced * down, up)
+            centre, phase = divmod(self._produced * self._down, self._up)
             first = centre - self._reach - self._buffer_start
             if first + self._span > self._buffer.shape[1]:
                 break
@@ -75,7 +80,7 @@ class Resampler:
         """Shape (span, STEP): the step whose first output is ``phase / up`` past an input."""
         matrix = self._matrices.get(phase)
         if matrix is None:
-            times = (phase + np.arange(STEP) * self.ratio.denominator) / self.ratio.numerator
+            times = (phase + np.arange(STEP) * self._down) / self._up
             lags = (np.arange(self._span)[:, None] - self._reach - times) * self._cutoff
             inside = np.abs(lags) < _ZERO_CROSSINGS
             taps = np.zeros_like(lags)

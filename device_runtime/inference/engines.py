@@ -8,6 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -31,6 +32,7 @@ along axis 1 are written to as many of the last inputs.
 _Loaded = TypeVar("_Loaded", bound=Callable[..., Any])
 _MODULES = {"tflite": ("ai_edge_litert", "tflite_runtime"), "onnx": ("onnxruntime",)}
 _GPU_PROVIDERS = ("TensorrtExecutionProvider", "CUDAExecutionProvider")
+_stepping: WeakValueDictionary[tuple[bytes, int], Any] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,9 @@ def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
 
 
 def _step_onnx(model: bytes, inputs: Sequence[Samples], threads: int) -> Stepper:
-    session = _onnx_session(model, threads)
+    # A session takes any shape and holds no state, and each further one would cost a megabyte.
+    session = _stepping.get((model, threads)) or _onnx_session(model, threads)
+    _stepping[model, threads] = session
     feed = dict(zip((each.name for each in session.get_inputs()), inputs, strict=True))
     wanted = [each.name for each in session.get_outputs()]
     state = inputs[len(inputs) - len(wanted) + 1 :]

@@ -53,6 +53,9 @@ class Denoiser:
             self._waiting = samples[:, ready:].copy()
         out = np.empty((len(samples), ready), np.float32)
         start = 0
+        if ready == samples.shape[1] == self._line.step:  # The usual live block.
+            self._line.process(samples, out)
+            start = ready
         while start < ready:
             stop = start + self._line.next_call(ready - start)
             self._line.process(samples[:, start:stop], out[:, start:stop])

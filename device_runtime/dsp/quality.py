@@ -115,7 +115,7 @@ class QualityMonitor:
         defects = self._judge(samples[:, :used], first, starts)
         if self._missing:
             self._mark_missing(defects, starts)
-        bad, faults, spoilt = [], [], defects.any()
+        bad, faults, spoilt = [], [], np.count_nonzero(defects)
         for index, (start, end) in enumerate(pairwise(starts)):
             column, dead = defects[:, index], None
             if spoilt:
@@ -150,10 +150,12 @@ class QualityMonitor:
         reach = np.maximum(top - before, before - bottom)
         defects = np.zeros(level.shape, np.uint8)
         # Nearly every second is plainly good, and this much shows it at a third of the cost.
-        still = np.abs(samples[:, edges] - samples[:, edges + 2]) < FLAT_UV
-        doubtful = still.reshape(mean.shape).sum(axis=2) >= _BINS // 2
-        doubtful |= (reach > 0.99 * POP_UV) | (top >= self._ceiling_uv) | (bottom <= self._floor_uv)
-        if not doubtful.any():
+        still = np.abs(samples.take(edges, 1) - samples.take(edges + 2, 1)) < FLAT_UV
+        large = (reach > 0.99 * POP_UV) | (top >= self._ceiling_uv) | (bottom <= self._floor_uv)
+        if not np.count_nonzero(large) and (
+            np.count_nonzero(still) < _BINS // 2
+            or still.reshape(mean.shape).sum(axis=2).max() < _BINS // 2
+        ):
             return defects
 
         high = np.maximum.reduceat(samples, edges, axis=1).reshape(mean.shape)

@@ -39,7 +39,7 @@ class ContentCheck:
         length = int(SPAN_S * rate_hz)
         self._span = np.zeros((channels, length), np.float32)
         taper = np.hanning(length)
-        self._taper = (taper * np.sqrt(2 / length / (taper @ taper))).astype(np.float32)
+        self._taper = (taper * np.sqrt(2 / (taper @ taper))).astype(np.float32)
         hz = np.fft.rfftfreq(length, 1 / rate_hz)
         hum = _near_mains(hz, rate_hz, harmonic=1, within_hz=1.5)
         lines = hum | _near_mains(hz, rate_hz, 2, 0.5) | _near_mains(hz, rate_hz, 3, 0.5)
@@ -77,15 +77,15 @@ class ContentCheck:
         span = self._span
         span -= span[:, span.shape[1] // 2, None].copy()
         span *= self._taper
-        spectrum = np.fft.rfft(span)
-        own = spectrum[:, self._band]
+        spectrum = np.fft.rfft(span, norm="ortho")  # With no norm, NumPy works in float64.
+        own = spectrum.take(self._band, 1)
         power = own.real**2 + own.imag**2
         other = own[self._neighbour]
         gain = (own * other.conj()).real.sum(axis=1) / (power.sum(axis=1)[self._neighbour] + 1e-9)
         powers = np.empty((len(span), 5), np.float32)
         powers[:, :2] = power @ self._halves
         powers[:, 2:4] = np.abs(own - gain[:, None] * other) ** 2 @ self._halves
-        powers[:, 4] = (np.abs(spectrum[:, self._hum]) ** 2).sum(axis=1)
+        powers[:, 4] = (np.abs(spectrum.take(self._hum, 1)) ** 2).sum(axis=1)
         if self._dead is not None:
             powers[self._dead] = np.nan  # That has its own fault, and says nothing here.
         return powers

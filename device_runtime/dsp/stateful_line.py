@@ -1,10 +1,12 @@
 """Runs a denoiser that carries its state between calls."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from device_runtime.dsp.denoiser_model import LONGEST_CALL, Stateful
-from device_runtime.inference.engines import Engine, Network, Stepper
+from device_runtime.inference.engines import Engine, Network
 from device_runtime.stream import Samples
 
 # An engine is quickest on fixed shapes. In steps: replay, catching up, and live.
@@ -21,7 +23,7 @@ class StatefulLine:
         rows = max(count, 2)
         self._signal = np.zeros((rows, self.delay + LONGEST_CALL * self.step), np.float32)
         self._past = [np.zeros(line.shape(rows), np.float32) for line in method.lines]
-        self._calls: dict[int, Stepper] = {}
+        self._calls: dict[int, Callable[[Samples], Samples]] = {}
         self._prepare(self.step)
 
     def reset(self) -> None:
@@ -38,19 +40,32 @@ class StatefulLine:
 
     def process(self, samples: Samples, out: Samples) -> None:
         """Clean one call's samples into ``out``."""
-        n, signal = samples.shape[1], self._signal
-        run = self._calls.get(n) or self._prepare(n)
-        signal[:, self.delay : self.delay + n] = samples
-        out.reshape(len(out), -1, self.step)[...] = run()[0, :, : len(out)].swapaxes(0, 1)
-        signal[:, : self.delay] = signal[:, n : n + self.delay]
+        n = samples.shape[1]
+        cleaned = (self._calls.get(n) or self._prepare(n))(samples)
+        if len(out) == 1:
+            cleaned = cleaned[:, :, :1]
+        if n == self.step:
+            out[...] = cleaned
+        else:
+            out.reshape(len(out), -1, self.step).swapaxes(0, 1)[...] = cleaned
 
-    def _prepare(self, n: int) -> Stepper:
+    def _prepare(self, n: int) -> Callable[[Samples], Samples]:
+        signal, delay, overlap = self._signal, self.delay, self._method.overlap
+
         def steps_of(start: int, width: int) -> Samples:
-            windows = sliding_window_view(self._signal[:, start:], width, axis=1)
+            windows = sliding_window_view(signal[:, start:], width, axis=1)
             return windows[None, :, : n : self.step].swapaxes(1, 2)
 
-        overlap = self._method.overlap
-        newest = steps_of(self.delay - overlap, overlap + self.step)
-        inputs = [newest, steps_of(0, self.step), *self._past]
-        self._calls[n] = self._engine.load_stepper(self._network, inputs)
-        return self._calls[n]
+        inputs = [steps_of(delay - overlap, overlap + self.step), steps_of(0, self.step)]
+        run = self._engine.load_stepper(self._network, [*inputs, *self._past])
+        # Made once: slicing takes as long as copying a live step.
+        new, start, end = signal[:, delay : delay + n], signal[:, :delay], signal[:, n : n + delay]
+
+        def call(samples: Samples) -> Samples:
+            new[...] = samples
+            cleaned = run()
+            start[...] = end
+            return cleaned
+
+        self._calls[n] = call
+        return call

@@ -58,7 +58,7 @@ def measure(bundle_path: str = "demo", rounds: int = 7) -> dict[str, Any]:
 
     log.info("Timing each stage, and measuring memory")
     stages = {name: stage_latencies(bundle, Engine(name)) for name in installed_engines()}
-    memory_mb = _peak_memory_mb(bundle, bundle_path)
+    memory_mib = _peak_memory_mib(bundle, bundle_path)
     fastest_s = min(denoise_s[engine] for engine in single)
     fastest_live_s = min(live_s.values())
     return {
@@ -73,13 +73,13 @@ def measure(bundle_path: str = "demo", rounds: int = 7) -> dict[str, Any]:
         "target_met": fastest_s <= TARGET_S,
         "live_target_met": fastest_live_s <= TARGET_S,
         "realtime_factor": DURATION_S / chain_s[best],
-        "peak_rss_mb": memory_mb[best.name],
+        "peak_rss_mb": memory_mib[best.name],
         "bundle": {"id": bundle.id, "channels": len(bundle.channels)},
         "denoise_s": {_label(engine): denoise_s[engine] for engine in engines},
         "denoise_live_s": {_label(engine): live_s[engine] for engine in single},
         "realtime_factors": {_label(engine): DURATION_S / chain_s[engine] for engine in choices},
         "stages": stages,
-        "memory_mb": memory_mb,
+        "memory_mb": memory_mib,
         "recommended": _flags(recommended),
     }
 
@@ -98,15 +98,16 @@ def sustain(duration_s: float) -> list[dict[str, Any]]:
     return rows
 
 
-def _peak_memory_mb(bundle: Bundle, bundle_path: str) -> dict[str, float]:
-    """Of ``run`` on ten minutes, with the journal and the recorder."""
+def _peak_memory_mib(bundle: Bundle, bundle_path: str) -> dict[str, float]:
+    """Of ``run`` on ten minutes, with the journal and the recorder. Saved results have MiB."""
     peaks = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "eeg.bdf")
         workloads.write_source(bundle, path)
         for name in installed_engines():
             run = ["run", "--source", str(path), "--bundle", bundle_path, "--engine", name]
-            peaks[name] = cost_of([*run, "--state", str(Path(folder, name)), "--json"]).peak_rss_mb
+            cost = cost_of([*run, "--state", str(Path(folder, name)), "--json"])
+            peaks[name] = cost.peak_rss_mb * 1e6 / 2**20
     return peaks
 
 

@@ -24,7 +24,7 @@ sys.exit(status)
 
 @dataclass(frozen=True)
 class Cost:
-    """Of a whole process. A megabyte is 2**20 bytes, as in `top`."""
+    """Of a whole process."""
 
     wall_s: float
     peak_rss_mb: float
@@ -43,4 +43,4 @@ def cost_of(arguments: Sequence[str]) -> Cost:
     wall_s = time.perf_counter() - start
     if child.returncode:
         raise AdvisorError(f"the measured {arguments[0]} failed: {child.stderr.strip()[-300:]}")
-    return Cost(wall_s, int(child.stderr.split()[-1]) / 2**20)
+    return Cost(wall_s, int(child.stderr.split()[-1]) / 1e6)

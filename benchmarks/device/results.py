@@ -40,7 +40,7 @@ def describe(result: Mapping[str, Any]) -> Iterator[str]:
         yield f"\n{f'Live on {engine}, ms a call':<28}     p50     p95     p99     max"
         for stage, times_ms in stages.items():
             yield f"  {stage:<26}" + "".join(f"{value:8.3f}" for value in times_ms.values())
-        yield f"  peak memory of run --state: {result['memory_mb'][engine]:.0f} MB"
+        yield f"  peak memory of run --state: {result['memory_mb'][engine]:.0f} MiB"
 
     if "sustained" in result:
         yield "\nSustained   denoise      °C     MHz  throttled"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _BEFORE_S, _SAMPLE_S = 4, 24
 _SAMPLE_CHANNELS = 8
 _TRIES = 5
 _MOST_TICKS = 5
+_MEDICINE_LINES, _LINE_LETTERS = 8, 95
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,13 @@ def sheet_values(summary: Summary, journal: Journal) -> dict[str, Any]:
         start += len(days)
     step = 7 * math.ceil(len(summary.days) / 7 / _MOST_TICKS) if len(summary.days) > 7 else 2
     mondays = -summary.days[0].date.weekday() % 7 if len(summary.days) > 14 else 0
+    # A dose is never cut short: the page lists as many of the latest changes as fit whole.
+    lines = accumulate(math.ceil(len(m.text) / _LINE_LETTERS) for m in reversed(summary.medicine))
     return {
         "summary": summary,
         "weeks": weeks,
         "ticks": list(enumerate(summary.days))[mondays::step],
+        "listed_changes": sum(total <= _MEDICINE_LINES for total in lines),
         "well_worn_hours": WELL_WORN_HOURS,
         "sample": _sample(summary, journal),
     }

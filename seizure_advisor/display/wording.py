@@ -88,7 +88,7 @@ def _describe(entry: Mapping[str, Any]) -> str:
             power = entry["firing_power"]
             warming = entry["risk"] == "unknown" and entry["probability"] is not None
             signal = "  warming up" if warming else "" if entry["usable"] else "  signal unusable"
-            return f"risk {entry['risk']:<8}  firing power {bar(power)} {power:4.0%}{signal}"
+            return f"risk {entry['risk']:<8}  warning signs {bar(power)} {power:4.0%}{signal}"
         case "alarm":
             earliest, latest = span(entry["sph_s"]), span(entry["sph_s"] + entry["sop_s"])
             if earliest.split()[1] == latest.split()[1]:

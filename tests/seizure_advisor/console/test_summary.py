@@ -1,7 +1,8 @@
 """The figures for the neurologist, against a record small enough to count by hand."""
 
 import json
-from datetime import date, datetime
+import re
+from datetime import date, datetime, timedelta
 
 import pytest
 
@@ -10,7 +11,8 @@ from device_runtime.state.diary import DiaryEntry
 from device_runtime.state.journal import Journal
 from seizure_advisor.cli import main
 from seizure_advisor.console.summary import Record
-from tests.support.console_rig import in_rome, visitor
+from tests.support.console_rig import CHROMIUM, chromium, in_rome, visitor
+from tests.support.needs import need
 
 HOUR = 3600
 
@@ -74,3 +76,24 @@ def test_report_is_the_same_page_and_a_night_switched_off_predicts_nothing(journ
     assert ("Predicted," in page, "2025-03-02 08:18" in page) == (False, True)
     printed = visitor(folder).get("/diary/summary").text
     assert printed[printed.index("<article") : printed.index("</article>")] in page
+
+
+@pytest.mark.slow
+def test_a_crowded_summary_prints_on_one_page_and_cuts_no_dose_short(phone, state):
+    need(CHROMIUM, "Chromium")
+    dose = (
+        "Levetiracetam raised from 500 mg to 750 mg twice a day, and lamotrigine lowered to {} mg"
+    )
+    with Journal(state / "journal.sqlite", "write") as journal:
+        for ago in range(12):
+            journal.add_medicine_change(str(date.today() - timedelta(days=ago)), dose.format(ago))
+            for hour in (1, 2, 3) if ago % 2 else ():
+                enter(journal, 24 * ago + hour, kind=f"Type {ago}")
+        journal.amend_diary_entry(12, status="confirmed", duration_s=400)
+    text = phone.get("/diary/summary.html").text
+    assert (dose.format(0) in text, "and 5 earlier" in text, 'trace" d=' in text) == (True,) * 3
+    with chromium() as browser:
+        page = browser.new_page()
+        page.set_content(text)
+        for paper in ("A4", "Letter"):
+            assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1

@@ -57,6 +57,8 @@ def can_go_back(device: Device) -> bool:
 
 def install(device: Device, content: IO[bytes], size_bytes: int) -> dict[str, Any]:
     """Returns its ``id``, and whether it is ``validated``. One that is refused changes nothing."""
+    if device.status().get("stuck"):  # It alone knows which file it watches.
+        raise InputError("the device is not answering just now: try again in a minute")
     folder, target = device.folder, watched_file(device)
     if target is None:
         raise InputError("the device runs the demo's bundle, which cannot be replaced")

@@ -34,7 +34,7 @@ def screen() -> str:
         "model.html",
         entry=entry,
         facts=facts,
-        status=status,
+        alive=status["running"] or status.get("stuck"),
         refusal=faults.get("bundle"),
         expected=request.args.get("expect"),
         progress=ahead,

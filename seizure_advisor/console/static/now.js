@@ -54,8 +54,13 @@ function drawTraces({ channels = [], before_uv, after_uv, rate_hz }) {
 }
 
 async function turn() {
-  // Once the key has been replaced, the page says so rather than blame the Wi-Fi.
-  if (!document.hidden) await refresh().catch((error) => (error.status === 401 ? location.reload() : drawTraces({})));
+  try {
+    if (!document.hidden) await refresh();
+  } catch (error) {
+    // Once the key has been replaced, the page says so rather than blame the Wi-Fi.
+    if (error.status === 401) return location.reload();
+    drawTraces({});
+  }
   setTimeout(turn, EVERY_MS);
 }
 

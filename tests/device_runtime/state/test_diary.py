@@ -36,8 +36,10 @@ def window(t, usable=True, probability=None):
 
 
 def test_the_detector_completes_its_own_mark_and_no_other(journal):
-    tell(journal, Seizure(100, 110), SeizureEnd(112, 12), Seizure(160, 170), Sustained(160, 190))
-    tell(journal, {"type": "reported", "t": 200}, SeizureEnd(230, 70))
+    tell(
+        journal, Seizure(100, 110), SeizureEnd(112, 12, 122), Seizure(160, 170), Sustained(160, 190)
+    )
+    tell(journal, {"type": "reported", "t": 200}, SeizureEnd(230, 70, 240))
     assert [(e.onset_s, e.duration_s, e.sustained) for e in journal.diary()] == [
         (100, 12, False),
         (160, 70, True),
@@ -48,9 +50,9 @@ def test_the_detector_completes_its_own_mark_and_no_other(journal):
 def test_what_a_person_entered_meanwhile_is_kept(journal):
     tell(journal, Seizure(1000, 1010))
     journal.amend_diary_entry(1, onset_s=800, status=CONFIRMED, rescue="midazolam")
-    tell(journal, Sustained(1000, 1030), SeizureEnd(1060, 60), Seizure(5000, 5010))
+    tell(journal, Sustained(1000, 1030), SeizureEnd(1060, 60, 1070), Seizure(5000, 5010))
     journal.amend_diary_entry(2, duration_s=45)
-    tell(journal, SeizureEnd(5090, 90))
+    tell(journal, SeizureEnd(5090, 90, 5100))
     first, second = journal.diary()
     assert (first.duration_s, first.sustained, first.rescue) == (260, True, "midazolam")
     assert second.duration_s == 45

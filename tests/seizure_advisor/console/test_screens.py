@@ -19,6 +19,7 @@ from device_runtime.state.eeg.recorder import Recorder
 from device_runtime.state.journal import Journal
 from device_runtime.stream import Block, StreamInfo
 from seizure_advisor.console import jobs
+from seizure_advisor.console.device import Device
 from tests.support.console_rig import diary, serving, until, visitor
 
 SCREENS = ("/", "/review", "/review/add", "/diary", "/diary/summary", "/model", "/phones")
@@ -172,6 +173,12 @@ def test_a_bundle_is_checked_swapped_and_swapped_back(phone, state, in_process):
     phone.post("/model/back")
     assert load_bundle(watched).id == demo.id
     assert not list(state.glob(".*"))
+
+
+def test_a_service_that_is_slow_to_answer_is_not_taken_for_a_stopped_one(phone, monkeypatch):
+    monkeypatch.setattr(Device, "status", lambda _: {"running": False, "stuck": True})
+    assert 'http-equiv="refresh"' in phone.get("/model?expect=new").text
+    assert "try again" in phone.post("/model/bundle", data=b"any").json["message"]
 
 
 def test_adapting_says_what_came_of_it(phone, state, in_process):

@@ -165,6 +165,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     access = KeyFile(state).replace_key()
     shows("needs the console's present key")
     page.goto(access.link())
+    shows("What will sound")
     console.terminate()
     shows("No contact")
     expect(page.locator("#live")).to_be_hidden()

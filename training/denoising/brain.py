@@ -127,12 +127,12 @@ def seizure(corpus: Corpus, view: Matrix, background: Samples, rng: Rng) -> Pair
 def _ictal(corpus: Corpus, view: Matrix, n: int, rng: Rng) -> tuple[Samples, Samples, float]:
     """Up to ``n`` samples of a seizure, its blinks, and the share of the background that stays."""
     choice, seen = rng.random(), view.astype(np.float32)
-    if choice < 0.45 and corpus.has("split_seizure"):
+    if choice < 0.55 and corpus.has("split_seizure"):
         rest, eyes = (
             seen @ x for x in np.split(excerpt(corpus.draw("split_seizure", rng), n, rng), 2)
         )
-        # At times its blinks are kept as well: ICA cannot be trusted to find only those.
-        return (rest, eyes, 0) if rng.random() < 0.7 else (rest + eyes, 0 * eyes, 0)
+        # Its blinks are mostly kept as well: a network that takes them takes some seizure too.
+        return (rest, eyes, 0) if rng.random() < 0.15 else (rest + eyes, 0 * eyes, 0)
     if choice < 0.8 and corpus.has("bipolar_seizure"):
         recorded = excerpt(corpus.draw("bipolar_seizure", rng), n, rng)
     elif choice < 0.9 and corpus.has("split_seizure"):

@@ -1,6 +1,6 @@
 """Layers that stream. Tensors have shape (1, steps, rows, features), and a row is a channel.
 
-An exported file must take any number of steps and channels, so no operator in it may hold a shape.
+A TFLite file must take any number of steps and channels, so no operator in it may hold a shape.
 Each layer is therefore a convolution or a pool when it is exported, and whatever PyTorch runs
 fastest when it is fitted. Export checks the one against the other.
 """
@@ -14,8 +14,12 @@ from torch.nn import functional
 from device_runtime.dsp.denoiser_model import LONGEST_CALL
 
 
+def _to_onnx() -> bool:
+    return bool(torch.jit.is_tracing())  # type: ignore[attr-defined, no-untyped-call]
+
+
 def _exporting() -> bool:
-    return bool(torch.jit.is_tracing() or torch.compiler.is_exporting())  # type: ignore[attr-defined, no-untyped-call]
+    return _to_onnx() or torch.compiler.is_exporting()
 
 
 def _as_image(operator: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
@@ -96,9 +100,9 @@ class Delay(nn.Module):
         self.register_buffer("taps", torch.eye(kept + 1)[[self._first] * features], False)
 
     def forward(self, line: Tensor) -> Tensor:
-        if _exporting():
+        if _exporting() and not _to_onnx():
             return _each_feature(line, self.taps)
-        return line[:, self._first : line.shape[1] - self._lag]
+        return line[:, self._first : -self._lag]
 
 
 class Memory(nn.Module):
@@ -141,6 +145,8 @@ class Heads:
 
     def mean(self, x: Tensor) -> Tensor:
         """A row for each head."""
+        if _to_onnx():  # Its ReduceMean adds in another order when a call has only one step.
+            return x.cumsum(dim=2)[:, :, -1:] / x.shape[2]
         if self._weights is None:
             return x.mean(dim=2, keepdim=True)
         return torch.bmm(self._weights.expand(x.shape[1], -1, -1), x[0])[None]

@@ -8,7 +8,7 @@ from training.denoising.layers import Heads
 
 _SPAN = 23  # Steps that are judged together: nearly six seconds.
 _UNTOUCHED_BELOW = 0.05
-_LOST_WEIGHT = 0.5
+_LOST_WEIGHT = 1.5
 _LEFT_WEIGHT = 0.25
 
 

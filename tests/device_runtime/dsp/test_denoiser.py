@@ -39,6 +39,15 @@ def test_chunking_changes_no_bit_so_there_are_no_seams(engine, channels, sizes):
     np.testing.assert_array_equal(through(stage, samples, sizes), through(stage, samples))
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("channels", [1, 8, 19])
+def test_calls_of_every_length_round_alike(engine, channels):
+    # In float, since int8 hides nearly every difference in rounding.
+    samples, stage = 3 * noise(channels, 5120), denoiser(channels, engine, "float")
+    for size in (64, 256):
+        np.testing.assert_array_equal(through(stage, samples, [size]), through(stage, samples))
+
+
 def test_every_sample_comes_out_within_a_second():
     stage, produced = denoiser(1), 0
     for block in cut(noise(1, 1500), [1]):

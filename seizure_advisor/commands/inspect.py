@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import math
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -24,13 +25,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw a timeline: png, svg or pdf"
     )
-    parser.add_argument(
-        "--spacing-minutes",
-        type=float,
-        default=Settings.spacing_s / 60,
-        metavar="M",
-        help="seizure-free time before a lead seizure (default: %(default)g)",
-    )
+    for flag, default_s, meaning in (
+        ("spacing", Settings.spacing_s, "seizure-free time before a lead seizure"),
+        ("sph", Settings.sph_s, "as for train, to count the seizures that it could use"),
+        ("sop", Settings.sop_s, "likewise"),
+    ):
+        parser.add_argument(
+            f"--{flag}-minutes",
+            type=float,
+            default=default_s / 60,
+            metavar="M",
+            help=f"{meaning} (default: %(default)g)",
+        )
     reading_options.add_arguments(parser)
 
 
@@ -71,6 +77,12 @@ def _recording_facts(path: Path, options: ReadOptions, args: argparse.Namespace)
 
     if not 0 <= args.spacing_minutes < math.inf:
         raise InputError("--spacing-minutes must be 0 or more")
+    settings = Settings(
+        spacing_s=60 * args.spacing_minutes,
+        sph_s=60 * args.sph_minutes,
+        sop_s=60 * args.sop_minutes,
+        training_s=sys.maxsize,  # It has no flag here, so it must refuse no SOP.
+    )
     if args.plot:
         from seizure_advisor.display import recording_plot
 
@@ -84,8 +96,8 @@ def _recording_facts(path: Path, options: ReadOptions, args: argparse.Namespace)
         blocks = tqdm(
             recording.blocks(), "Reading", unit=" blocks", delay=2, leave=False, disable=None
         )
-        facts = summarise(recording, 60 * args.spacing_minutes, iter(blocks))
-        facts |= training_facts(recording, 60 * args.spacing_minutes)
+        facts = summarise(recording, settings.spacing_s, iter(blocks))
+        facts |= training_facts(recording, settings)
     finally:
         log.setLevel(level)
     for note in facts["notes"] if args.json else ():

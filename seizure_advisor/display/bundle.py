@@ -38,10 +38,10 @@ def bundle_lines(facts: Mapping[str, Any]) -> Iterator[str]:
     yield from (f"Note: {note}" for note in facts["notes"])
 
 
-def training_facts(recording: Recording, spacing_s: float) -> dict[str, Any]:
-    """Which seizures ``train`` could use with its default SPH and SOP, as JSON values."""
+def training_facts(recording: Recording, settings: Settings) -> dict[str, Any]:
+    """Which seizures ``train`` could use, as JSON values."""
     recorded = Spans.of_recording(recording)
-    roles = seizure_roles(recording.seizures, recorded, Settings(spacing_s=spacing_s))
+    roles = seizure_roles(recording.seizures, recorded, settings)
     usable = sum(seizure.role != "dropped" for seizure in roles)
     return {"usable_seizures": usable, "seizure_roles": [asdict(seizure) for seizure in roles]}
 

@@ -37,6 +37,15 @@ def test_a_patient_folder(capsys, patient):
     assert inspect(capsys, patient, "--spacing-minutes", 0.25)["lead_seizures"] == 2
 
 
+def test_it_says_which_seizures_train_could_use_and_why_not_the_rest(capsys, patient):
+    assert main(["inspect", str(patient)]) == 0
+    said = capsys.readouterr().out
+    assert "train could use 0 of 2 seizures" in said
+    assert "0:00:10: less than half of the time from 40 to 10 min before onset" in said
+    assert "0:00:40: less than 270 min after another seizure" in said
+    assert inspect(capsys, patient, "--sph-minutes=0", "--sop-minutes=0.25")["usable_seizures"] == 1
+
+
 def test_words_and_a_plot(capsys, patient):
     assert main(["inspect", str(patient), "--plot", str(patient / "timeline.svg")]) == 0
     assert "at 0:00:10 (2021-05-05 10:00:10) for 5 s, lead" in capsys.readouterr().out
@@ -88,6 +97,7 @@ def test_a_bundle(capsys):
         "--plot a.gif",
         "--channels Pz",
         "--spacing-minutes -1",
+        "--sop-minutes nan",
         "--diary none.csv",
     ],
 )

@@ -9,7 +9,7 @@ from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.errors import EngineError, InputError
 from device_runtime.events import Alarm
 from device_runtime.inference.bundle import load_bundle
-from device_runtime.inference.engines import ENGINES, Engine
+from device_runtime.inference.engines import ENGINES, Engine, choose_engine
 from export import bundle, predictor
 from export.bundle import export_run
 from export.replay import Shift, replay
@@ -59,19 +59,20 @@ def test_the_device_computes_what_pytorch_did_in_training(chronological, monkeyp
         raise StopIteration(shifts[0])
 
     patient, run = small_patient(seizures=7), chronological
+    engine = choose_engine()  # The one that ran the denoiser in training.
     monkeypatch.setattr(bundle, "replay", first_test_period)
     with pytest.raises(StopIteration) as stopped:
-        export(run, patient)
-    shift, engine = stopped.value.value, Engine("onnx", precision="float")
-    shift = replace(shift, to_s=shift.from_s + 300)
+        export(replace(run, folds=run.folds[:1]), patient, [engine.name])
+    shift = stopped.value.value
+    shift = replace(shift, bundle=bundle._in_float(shift.bundle), to_s=shift.from_s + 400)
 
     def error(**changes):
         changed = replace(shift, bundle=replace(shift.bundle, **changes))
         found = replay(patient.source, [changed], engine).probability
-        # The device's filters start cold, where training's have been running.
-        return np.nanmax(np.abs(found - run.held_out.probability[: len(found)])[8:])
+        # The device's filters and denoiser start cold, where training's have been running.
+        return np.nanmax(np.abs(found - run.held_out.probability[: len(found)])[24:])
 
-    assert error() < 0.002 < error(denoiser=None)
+    assert error() < 0.001 < error(denoiser=None)
 
 
 @pytest.mark.parametrize(("logit", "cause"), [(-5, "only 0 of the 7 seizures"), (5, "agrees with")])

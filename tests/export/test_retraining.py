@@ -93,3 +93,17 @@ def test_retrain_from_a_console_trains_on_what_is_shared_and_installs_it(tmp_pat
     assert bundle.evidence.details["shipped"]["seizures"] == 7
     assert (bundle.validated, bundle.evidence.details["gate"]["alpha"]) == (True, 0.025)
     assert list(json.loads((state / "looks.json").read_text())["looks"].values()) == [1]
+
+
+@pytest.mark.slow
+def test_a_bundle_that_the_device_keeps_in_shadow_does_not_block_its_successor(tmp_path, capsys):
+    source, other = small_source(seizures=3), tmp_path / "other.bundle"
+    onsets_s = [seizure.onset_s for seizure in source.seizures]
+    record(tmp_path, StreamInfo(("Fpl", "EarL"), 256), source.blocks(), onsets_s, simulated=False)
+    first = retrain(capsys, tmp_path, "--engine=onnx", "--ensemble=1", "--epochs=2", *SHORT_FLAGS)
+    assert "one test seizure is too few" in first["verdict"]
+    bundle = load_bundle(first["bundle"])
+    replace(bundle, evidence=replace(bundle.evidence, validated=True), inverted=True).save(other)
+    second = retrain(capsys, tmp_path, "--engine=onnx", "--against", other, "--option=epochs=20")
+    assert (second["offered"], second["validated"], second["look"]) == (True, False, 1)
+    assert load_bundle(second["bundle"]).policy == bundle.policy

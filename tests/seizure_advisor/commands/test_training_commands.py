@@ -21,6 +21,7 @@ def command(capfd):
     return run
 
 
+@pytest.mark.slow
 def test_train_export_and_run_work_on_a_real_patient(real_data, command, tmp_path):
     patient, run, bundle = real_data / "siena_pn00", tmp_path / "run", tmp_path / "pn00.bundle"
     (trained,) = command("train", patient, "--out", run, *SHORT_FLAGS)
@@ -33,6 +34,7 @@ def test_train_export_and_run_work_on_a_real_patient(real_data, command, tmp_pat
         assert events[-1]["engine"] == engine
 
 
+@pytest.mark.slow
 def test_a_bundle_carries_its_own_denoiser_and_a_moved_patient_can_be_named(command, tmp_path):
     shipped = load_denoiser()
     files = {**shipped.network.files, "notes": b"another id"}
@@ -51,6 +53,7 @@ def test_a_bundle_carries_its_own_denoiser_and_a_moved_patient_can_be_named(comm
     assert (bundle.channels, bundle.evidence.simulated) == (("F8",), True)
 
 
+@pytest.mark.slow
 def test_pretrain_takes_real_recordings(real_data, command, tmp_path):
     people = sorted((real_data / "eegmmidb").rglob("*.edf"))[:2]
     flags = ["--channels", "F7,F8", "--epochs", 1, "--option", "width=0.03"]

@@ -22,6 +22,7 @@ def table(tmp_path, **changes):
     return tmp_path / "p.npz"
 
 
+@pytest.mark.slow
 def test_precomputed_features_are_trained_and_scored_but_not_exported(tmp_path):
     patient = open_patient(table(tmp_path))
     run = train(patient, tmp_path / "run", short(model="shallow", options={"epochs": 100}))
@@ -52,6 +53,7 @@ def test_a_bad_table_is_refused(tmp_path, changes, cause):
         open_patient(table(tmp_path, **changes))
 
 
+@pytest.mark.slow
 def test_the_real_epilepsiae_features_run_through_the_published_protocol(real_data, tmp_path):
     script = Path(__file__).parents[3] / "scripts" / "pack-epilepsiae"
     arguments = [real_data / "epilepsiae_53402", tmp_path / "p.npz"]

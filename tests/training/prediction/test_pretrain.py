@@ -16,6 +16,7 @@ def others():
     return [small_patient(seed, seizures=0) for seed in (7, 8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"), [("cnn-bilstm", {"width": 0.03, "dropout": 0}), ("compact", {})]
 )
@@ -37,6 +38,7 @@ def test_an_encoder_learns_and_then_stays_frozen(model, options, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_an_encoder_that_does_not_suit_the_patient_is_refused(tmp_path):
     patient = small_patient(seizures=3)
     pretrain([patient], "compact", {"epochs": 1}, None)[0].save(tmp_path / "own")

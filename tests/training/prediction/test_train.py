@@ -47,6 +47,7 @@ def test_the_default_learns_a_planted_change_and_says_where_it_is(run):
     assert run.simulated
 
 
+@pytest.mark.slow
 def test_altering_a_test_seizures_data_changes_nothing_fitted_before_it(tmp_path):
     source = small_source(channels=FOUR)
     settings = short(
@@ -68,6 +69,7 @@ def test_altering_a_test_seizures_data_changes_nothing_fitted_before_it(tmp_path
         assert second.score().auc != first.score().auc
 
 
+@pytest.mark.slow
 def test_the_electrodes_with_the_change_are_chosen_and_every_count_is_costed(tmp_path):
     patient = small_patient(channels=FOUR)
     run = train(patient, tmp_path, short(max_channels=2))
@@ -78,12 +80,14 @@ def test_the_electrodes_with_the_change_are_chosen_and_every_count_is_costed(tmp
     assert run.electrode_costs[1].held_out_auc > 0.9
 
 
+@pytest.mark.slow
 def test_the_search_rejects_a_preictal_length_that_is_mostly_interictal(tmp_path):
     run = train(small_patient(preictal="subtle"), tmp_path, short(preictals_s=(1080, 300)))
     assert run.preictal_s == 300
     assert [tried["preictal_s"] for tried in run.search] == [1080, 300]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["compact", "shallow"])
 def test_an_interrupted_run_resumes_to_the_same_weights(model, tmp_path, monkeypatch):
     settings = short(model=model, options={"epochs": 6, "members": 2})

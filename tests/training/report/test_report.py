@@ -56,6 +56,7 @@ def trained(tmp_path_factory):
     return source, train(open_patient(source), tmp_path_factory.mktemp("run"), settings)
 
 
+@pytest.mark.slow
 def test_a_run_names_the_planted_channels_and_bands(trained, tmp_path):
     source, run = trained
     text = report(run.folder, tmp_path)
@@ -70,6 +71,7 @@ def test_a_run_names_the_planted_channels_and_bands(trained, tmp_path):
         assert (band, sign) in (("theta", "+"), ("alpha", "-"))
 
 
+@pytest.mark.slow
 def test_a_run_without_a_clock_and_with_odd_names(trained, tmp_path):
     folder = shutil.copytree(trained[1].folder, tmp_path / "run")
     record = json.loads((folder / "run.json").read_text())
@@ -81,6 +83,7 @@ def test_a_run_without_a_clock_and_with_odd_names(trained, tmp_path):
     assert "The clock time is not known" in text
 
 
+@pytest.mark.slow
 def test_the_outlook_promises_nothing_that_export_would_refuse(trained, tmp_path):
     folder = shutil.copytree(trained[1].folder, tmp_path / "run")
     assert "would pass the gate" in report(folder, tmp_path)
@@ -147,6 +150,7 @@ def test_a_new_device_has_a_report(tmp_path, hours):
     assert f"watched for {hours}.0 hours, and made no prediction" in text
 
 
+@pytest.mark.slow
 def test_what_cannot_be_reported_on_is_refused(trained, tmp_path, capsys):
     assert main(["report", str(tmp_path)]) == 2
     assert "neither a training run nor a state folder" in capsys.readouterr().err

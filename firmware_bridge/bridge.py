@@ -207,6 +207,12 @@ class Bridge:
                     self._sound_on_seizures,
                     muted_s=muted_s,
                     headset_off=self.headset_off,
+                    blind=hub.blind_since_s() <= now_s,
+                    cut_off=[
+                        link.spec
+                        for link in self._links
+                        if not link.reaches and link.state[0] != "starting"
+                    ],
                 ),
                 "test": self._test and self._test_status(self._test, now_s),
             }

@@ -1,13 +1,13 @@
 """What will and will not sound, in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from firmware_bridge.delivery.outbox import SoundOnSeizures
 from firmware_bridge.links.spec import LinkSpec
 
 _WARNINGS = {
-    "validated": "A warning before a seizure will sound.",
+    "validated": "A warning will sound when the model expects a seizure. One can come without it.",
     "shadow": "No warning will sound before a seizure: the model has not proved itself.",
     "none": "No warning will sound before a seizure: there is no model of this person yet.",
 }
@@ -26,16 +26,25 @@ def what_sounds(
     *,
     muted_s: float = 0,
     headset_off: bool = False,
+    blind: bool = False,
+    cut_off: Collection[LinkSpec] = (),
 ) -> list[str]:
     """Whole sentences, for ``doctor``, ``status`` and the console.
 
     Args:
         model: ``none``, ``shadow`` or ``validated``, as for a `Bridge`.
+        cut_off: The links that have failed, or have no receiver.
     """
     alerting = sorted((s for s in links if s.kind != "heartbeat"), key=lambda s: s.delay_s)
     if not alerting:
         return ["Nothing will sound: there is no link that carries alarms."]
-    lines = [_WARNINGS[model], _SEIZURES[sound_on_seizures or False]]
+    lines = []
+    if silent := [str(spec) for spec in alerting if spec in cut_off]:
+        way = "on any link" if len(silent) == len(alerting) else f"on {' or '.join(silent)}"
+        lines.append(f"Just now NOBODY can be reached {way}.")
+    if blind:
+        lines.append("Just now the device is BLIND, so a seizure may pass in silence.")
+    lines += [_WARNINGS[model], _SEIZURES[sound_on_seizures or False]]
     if headset_off:
         lines.append("The headset is off: nobody is told of missing EEG until it is worn again.")
     elif all(spec.kind == "command" for spec in links):

@@ -98,7 +98,7 @@ class Amplifier:
         self._report(problem)
         self._connected = problem is None
         self._tried_s = monotonic()
-        self._timeline = SamplePlacer(len(info.channels), info.rate_hz, self._tried_s, driver.wrap)
+        self._placer = SamplePlacer(len(info.channels), info.rate_hz, self._tried_s, driver.wrap)
 
     def __enter__(self) -> "Amplifier":
         return self
@@ -113,7 +113,7 @@ class Amplifier:
             if self._closed.is_set():
                 return
             pieces = [] if self._connecting else self._poll()
-            yield from map(self._montage.apply, self._timeline.push(pieces, self._monotonic()))
+            yield from map(self._montage.apply, self._placer.push(pieces, self._monotonic()))
 
     def close(self) -> None:
         """End `blocks` and release the device. Any thread may call it."""
@@ -146,11 +146,11 @@ class Amplifier:
             else:
                 if pieces:
                     self._report(None)
-                if pieces or min(self._timeline.silent_s(now_s), now_s - self._tried_s) < SILENCE_S:
+                if pieces or min(self._placer.silent_s(now_s), now_s - self._tried_s) < SILENCE_S:
                     return pieces
                 self._report("the amplifier has gone silent: check its battery and its range")
             self._connected = False
-            self._timeline.interrupt()
+            self._placer.interrupt()
         if now_s - self._tried_s >= RETRY_S:
             self._connecting = True
             self._spawn(self._reconnect)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 
@@ -35,7 +36,9 @@ def run(args: argparse.Namespace) -> int:
         findings.append(finding)
         if not args.json:  # At once, since trying the hardware takes seconds.
             mark = finding.result if finding.result in ("ok", "skip") else finding.result.upper()
-            print(printable(f"{mark:<5} {finding.check:<10} {finding.detail}"), flush=True)
+            head = f"{mark:<5} {finding.check:<10} "
+            sentences = re.split(r"(?<=\.) (?=[A-Z])", printable(finding.detail))
+            print(head + f"\n{' ' * len(head)}".join(sentences), flush=True)
     passed = all(finding.result != "fail" for finding in findings)
     if args.json:
         print(json.dumps({"ok": passed, "checks": [asdict(finding) for finding in findings]}))

@@ -29,6 +29,14 @@ _NOTICES = {
     "sustained": "a sustained seizure's notice",
     "prolonged": "a long seizure's notice",
     "help": "the call for help",
+    "test": "the test alarm",
+}
+_NEWS = {
+    "missed": "word of a missed alarm",
+    "blind": "word that the device cannot see",
+    "blind_end": "word that it sees again, or that the headset is off,",
+    "link": "word of a failed link",
+    "link_end": "word that all links work again",
 }
 _BAR_CELLS = 20
 
@@ -132,10 +140,8 @@ def _describe(entry: Mapping[str, Any]) -> str:
         case "help":
             return f"somebody called for HELP ({entry['link']})"
         case "sent":
-            what = (
-                f"alarm {entry['id']}" if entry["kind"] == "alarm" else f"a {entry['kind']} notice"
-            )
-            return f"{what.replace('_', ' ')} was handed to {entry['link']}"
+            what = (_NOTICES | _NEWS).get(entry["kind"], f"alarm {entry['id']}")
+            return f"{what} was handed to {entry['link']}"
         case "start" if entry["downtime_s"] is not None:
             least = "" if entry["downtime_exact"] else "at least "
             return f"restarted on {entry['source']} after {least}{span(entry['downtime_s'])} down"
@@ -150,7 +156,7 @@ def _describe(entry: Mapping[str, Any]) -> str:
 
 def bundle_state(bundle: Mapping[str, Any]) -> str:
     if bundle["id"] is None:
-        return "no bundle, so risk stays unknown and no alarm can fire"
+        return "no bundle, so risk stays unknown and nothing is predicted"
     if bundle["validated"] and bundle["simulated"] and not bundle["alerts"]:
         return f"bundle {bundle['id']}, trained on a simulated patient, so in shadow here"
     if bundle["validated"]:

@@ -232,7 +232,6 @@ def scenes():
     yield "the service outlasts an unplugged dongle"
 
     shell(f"systemctl start {CONSOLE}")
-    assert until(answer_of_console) == 401
     limits = Path(f"/sys/fs/cgroup/system.slice/{CONSOLE}")
     assert [(limits / name).read_text().split()[0] for name in ("cpu.weight", "memory.max")] == [
         "10",
@@ -242,6 +241,8 @@ def scenes():
     shell(f"systemctl stop {SERVICE}")
     assert (unit(SERVICE, "Result"), unit(CONSOLE, "ActiveState")) == ("success", "active")
     assert not is_beeping()
+    # Only now: on a busy host the service takes the guest's one core, as it is meant to.
+    assert until(answer_of_console) == 401
     yield "the console runs within its limits, and outlives the service"
 
 

@@ -29,7 +29,7 @@ BRIDGED_GAP_S = 5
 """A gap up to this long is stored as missing values. A longer one ends the file."""
 
 _HALF_RANGE_UV = 8192.0  # Steps of 0.25 µV, below the noise of any EEG amplifier.
-_STORABLE_UV = 1e6
+_STORABLE_UV = 1e6  # A wider range would not fit the eight characters of an EDF field.
 _SETTLED_S = 300  # A range that had to be widened is kept this long.
 _SYNC_S = 2.0  # Of real time: every batch of a live stream, but not every one of a replay.
 _RESERVE_BYTES = 32_000_000  # Weeks of journal.

@@ -9,7 +9,7 @@ from firmware_bridge.delivery.hub import Hub
 from firmware_bridge.links.link import LinkError
 from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.links.web import client
-from firmware_bridge.links.web.service import Job, RefusedError, ServiceLink, check_status
+from firmware_bridge.links.web.service import Errand, RefusedError, ServiceLink, check_status
 
 PERIOD_S = 60
 _SHORTEST_S = 15  # Healthchecks takes five pings a minute.
@@ -40,11 +40,11 @@ class HeartbeatLink(ServiceLink):
     def working(self) -> tuple[str, str]:
         return ("ready", "") if self._alive() else ("waiting", "no ping until the device can see")
 
-    def jobs(self) -> Iterator[Job]:
+    def errands(self) -> Iterator[Errand]:
         tests = self._tests()
         period_s = PERIOD_S if tests <= self._tested else _SHORTEST_S
         if self._alive() and self.hub.clock() - self._pinged_s >= period_s:
-            yield Job("ping", partial(self._ping, tests))
+            yield Errand("ping", partial(self._ping, tests))
 
     def _tests(self) -> set[int]:
         return {notice.key for notice in self.hub.standing() if notice.kind == "test"}

@@ -17,7 +17,7 @@ from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.links.web import client
 from firmware_bridge.links.web.messages import Message
 from firmware_bridge.links.web.push import DAY_S, PushLink
-from firmware_bridge.links.web.service import Job, RefusedError, check_status
+from firmware_bridge.links.web.service import Errand, RefusedError, check_status
 from firmware_bridge.wire.protocol import Acknowledge, Notice
 
 # Of the public server's 250 messages a day. The rest is kept for each alarm's first message.
@@ -84,12 +84,12 @@ class NtfyLink(PushLink):
     def has_spare_quota(self) -> bool:
         return self._used() < SPARE_MESSAGES
 
-    def follow_ups(self, calling: list[Notice]) -> Iterator[Job]:
+    def follow_ups(self, calling: list[Notice]) -> Iterator[Errand]:
         quiet_s = self.hub.clock() - self._polled_s
         affordable = self._allowance.rested_s - self.elapsed_s() <= _BURST * _REQUEST_S
         eager = affordable and quiet_s >= _POLL_S and (self.in_doubt or bool(self._awaited()))
         if eager or quiet_s >= _CHECK_S or (calling and quiet_s >= 3 * _REQUEST_S):
-            yield Job("answers", self._read_answers)
+            yield Errand("answers", self._read_answers)
 
     def _awaited(self) -> list[Announcement]:
         now_s, sounds = self.hub.clock(), self.hub.outbox.sounds

@@ -13,7 +13,7 @@ from firmware_bridge.delivery.hub import Hub
 from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.links.web import messages
 from firmware_bridge.links.web.messages import Message
-from firmware_bridge.links.web.service import Job, RefusedError, ServiceLink
+from firmware_bridge.links.web.service import Errand, RefusedError, ServiceLink
 from firmware_bridge.wire.protocol import Notice
 
 DAY_S = 86_400
@@ -68,7 +68,7 @@ class PushLink(ServiceLink):
         """How long after its last message an unanswered notice is sent again."""
 
     @abstractmethod
-    def follow_ups(self, calling: list[Notice]) -> Iterator[Job]:
+    def follow_ups(self, calling: list[Notice]) -> Iterator[Errand]:
         """The requests that collect answers, and those that show that the service is there."""
 
     def has_spare_quota(self) -> bool:
@@ -80,18 +80,18 @@ class PushLink(ServiceLink):
     def has_sent(self, key: int) -> bool:
         return key in self.told.sent_s
 
-    def jobs(self) -> Iterator[Job]:
+    def errands(self) -> Iterator[Errand]:
         calling, missed = self._review()
         sent_s, elapsed_s = self.told.sent_s, self.elapsed_s()
         for notice in calling:
             if notice.key not in sent_s:
-                yield Job(notice.key, partial(self._call, notice))
+                yield Errand(notice.key, partial(self._call, notice))
         if not self.hub.muted():
             yield from self._news(missed)
         yield from self.follow_ups(calling)
         for notice in calling:
             if elapsed_s - sent_s.get(notice.key, math.inf) >= self.repeat_s(notice):
-                yield Job(notice.key, partial(self._call, notice))
+                yield Errand(notice.key, partial(self._call, notice))
 
     def _review(self) -> tuple[list[Notice], list[Notice]]:
         """The notices that call, and those that ended before they could be sent."""
@@ -113,10 +113,10 @@ class PushLink(ServiceLink):
                 missed.append(outbox.notice(entry, now_s))
         return calling, missed
 
-    def _news(self, missed: list[Notice]) -> Iterator[Job]:
+    def _news(self, missed: list[Notice]) -> Iterator[Errand]:
         hub, now_s = self.hub, self.hub.clock()
         if missed:
-            yield Job("missed", partial(self._confess, missed))
+            yield Errand("missed", partial(self._confess, missed))
 
         blind = hub.blind_since_s() <= now_s
         end = messages.HEADSET_OFF if hub.outbox.headset_off else messages.BLIND_END
@@ -131,19 +131,19 @@ class PushLink(ServiceLink):
         if self.has_spare_quota():
             yield from self._trouble(messages.LINK, messages.LINK_END, bool(others_s), overdue)
 
-    def _trouble(self, begin: Message, end: Message, present: bool, due: bool) -> Iterator[Job]:
+    def _trouble(self, begin: Message, end: Message, present: bool, due: bool) -> Iterator[Errand]:
         name, now_s, told = begin.kind, self.hub.clock(), self.told
         if present:
             self._seen_s[name] = now_s
             self._inherited.discard(name)
             if due and name not in told.troubles:
-                yield Job(name, partial(self._tell, name, begin))
+                yield Errand(name, partial(self._tell, name, begin))
         elif name in told.troubles:
             told.warned_s = [at_s for at_s in told.warned_s if self.elapsed_s() - at_s < DAY_S]
             flapping = len(told.warned_s) > _WARNINGS_A_DAY
             settled = name not in self._inherited or now_s - self.began_s >= _SETTLING_S
             if settled and (not flapping or now_s - self._seen_s[name] >= _STEADY_S):
-                yield Job(name, partial(self._tell, name, end))
+                yield Errand(name, partial(self._tell, name, end))
 
     def _call(self, notice: Notice) -> None:
         self._send(messages.alarm(notice), notice)

@@ -17,7 +17,7 @@ from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.links.web import client
 from firmware_bridge.links.web.messages import Message
 from firmware_bridge.links.web.push import PushLink
-from firmware_bridge.links.web.service import Job, RefusedError, check_status
+from firmware_bridge.links.web.service import Errand, RefusedError, check_status
 from firmware_bridge.wire.protocol import Acknowledge, Notice
 
 RETRY_S = 30
@@ -78,18 +78,18 @@ class PushoverLink(PushLink):
         with self.hub.lock:
             return super().delivered() and (not self._receipts or self.state[0] == "fault")
 
-    def follow_ups(self, calling: list[Notice]) -> Iterator[Job]:
+    def follow_ups(self, calling: list[Notice]) -> Iterator[Errand]:
         now_s, keys = self.hub.clock(), {notice.key for notice in calling}
         for key in self._receipts.keys() - keys:
-            yield Job(("cancel", key), partial(self._cancel, key))
+            yield Errand(("cancel", key), partial(self._cancel, key))
         polled_s = {k: self._polled_s.get(k, -math.inf) for k in keys if self._receipts.get(k)}
         self._polled_s = polled_s
         if polled_s:
             key = min(polled_s, key=polled_s.__getitem__)
             if now_s - max(self._last_poll_s, polled_s[key]) >= _POLL_S:
-                yield Job("receipt", partial(self._poll, key))
+                yield Errand("receipt", partial(self._poll, key))
         elif self.in_doubt or now_s - self._checked_s >= _CHECK_S:
-            yield Job("check", self._check)
+            yield Errand("check", self._check)
 
     def _poll(self, key: int) -> None:
         try:

@@ -31,7 +31,7 @@ class RefusedError(LinkError):
     """The same request would be refused again. Pushover blocks an address that keeps trying."""
 
 
-class Job(NamedTuple):
+class Errand(NamedTuple):
     """One request. It stays due until it has succeeded, and ``name`` is the same until then."""
 
     name: Hashable
@@ -64,7 +64,7 @@ class ServiceLink(Link):
         self._problem = ""
 
     @abstractmethod
-    def jobs(self) -> Iterator[Job]:
+    def errands(self) -> Iterator[Errand]:
         """All that is due, the most urgent first. It is called under the hub's lock."""
 
     def serve(self) -> None:
@@ -76,17 +76,17 @@ class ServiceLink(Link):
         if self.state[0] in ("starting", "fault"):
             self._read_secrets()
         with self.hub.lock:
-            now_s, due = self.hub.clock(), list(self.jobs())
-        names = {job.name for job in due}
+            now_s, due = self.hub.clock(), list(self.errands())
+        names = {errand.name for errand in due}
         failures = self._failures = {
             name: failure
             for name, failure in self._failures.items()
             if name in names or now_s < failure.retry_s
         }
         waiting = {name for name, failure in failures.items() if now_s < failure.retry_s}
-        job = next((job for job in due if job.name not in waiting), None)
-        if job:
-            self._attempt(job)
+        errand = next((errand for errand in due if errand.name not in waiting), None)
+        if errand:
+            self._attempt(errand)
         lasting, until_s = self.lasting
         problems = [lasting * (now_s < until_s)]
         problems += [failure.problem for name, failure in failures.items() if name in names]
@@ -94,7 +94,7 @@ class ServiceLink(Link):
             self.state, self.troubled_s = ("fault", f"{self.spec}: {problem}"), self.hub.clock()
         else:
             self.state = self.working()
-        return job is not None
+        return errand is not None
 
     def working(self) -> tuple[str, str]:
         """The state while nothing fails."""
@@ -105,10 +105,10 @@ class ServiceLink(Link):
         """Whether the last request failed."""
         return bool(self._problem)
 
-    def _attempt(self, job: Job) -> None:
-        earlier = self._failures.pop(job.name, None)
+    def _attempt(self, errand: Errand) -> None:
+        earlier = self._failures.pop(errand.name, None)
         try:
-            job.run()
+            errand.run()
             self._problem = ""
         except LinkError as error:
             tries = min(earlier.tries + 1, 10) if earlier else 0
@@ -118,7 +118,7 @@ class ServiceLink(Link):
                 wait_s = min(self.first_retry_s * 2**tries, _MAX_RETRY_S)
                 wait_s = max(wait_s, error.wait_s if isinstance(error, BusyError) else 0)
             self._problem = str(error)
-            self._failures[job.name] = _Failure(str(error), tries, self.hub.clock() + wait_s)
+            self._failures[errand.name] = _Failure(str(error), tries, self.hub.clock() + wait_s)
 
     def _read_secrets(self) -> None:
         try:

@@ -8,10 +8,10 @@ from device_runtime.errors import AdvisorError
 from firmware_bridge.links.link import LinkError
 from seizure_advisor.config import Config
 from seizure_advisor.setup.checks import links, machine, models, ports, source
-from seizure_advisor.setup.checks.device import Device, Result
+from seizure_advisor.setup.checks.device import DeviceSetup, Result
 
 # In this order: the source says what the bundle must fit, and the bundle what will sound.
-_CHECKS: dict[str, Callable[[Device], Iterator[Result]]] = {
+_CHECKS: dict[str, Callable[[DeviceSetup], Iterator[Result]]] = {
     "service": machine.check_service,
     "unit": machine.check_unit,
     "engine": models.check_engine,
@@ -44,10 +44,12 @@ class Finding:
 
 
 def run_checks(config: Config, config_path: Path | None = None) -> Iterator[Finding]:
-    device = Device(config, config_path)
+    device = DeviceSetup(config, config_path)
     for name, check in _CHECKS.items():
         try:
             for result, detail in check(device):
+                device.failed |= result == "fail"
                 yield Finding(name, result, detail)
         except (AdvisorError, LinkError, OSError) as error:
+            device.failed = True
             yield Finding(name, "fail", str(error))

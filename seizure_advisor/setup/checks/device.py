@@ -14,7 +14,7 @@ Result = tuple[Literal["ok", "warn", "fail", "skip"], str]
 
 
 @dataclass
-class Device:
+class DeviceSetup:
     """A configuration, and what the checks have found out so far.
 
     Attributes:
@@ -22,6 +22,7 @@ class Device:
         busy: A service may hold the hardware, but cannot be asked.
         info: The source's channels, if they are known.
         model: What the bundle may do, as for a `Bridge`.
+        failed: Whether a check has failed.
     """
 
     config: Config
@@ -30,6 +31,7 @@ class Device:
     busy: bool = False
     info: StreamInfo | None = None
     model: str = "none"
+    failed: bool = False
 
     @property
     def folder(self) -> StateFolder | None:

@@ -9,20 +9,20 @@ from firmware_bridge.links.gpio.button import STUCK
 from firmware_bridge.links.secrets import check_secrets
 from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.sounding import what_sounds
-from seizure_advisor.setup.checks.device import Device, Result
+from seizure_advisor.setup.checks.device import DeviceSetup, Result
 from seizure_advisor.setup.units import installed_unit, secrets_remedy, unit_user
 
 _BEEP_S = 0.1
 
 
-def check_bluetooth(device: Device) -> Iterator[Result]:
+def check_bluetooth(device: DeviceSetup) -> Iterator[Result]:
     if not (links := device.links("ble")):
         yield "skip", "no ble link is configured"
     for link in links:
         yield device.as_served(link) or _advertise(link)
 
 
-def check_pins(device: Device) -> Iterator[Result]:
+def check_pins(device: DeviceSetup) -> Iterator[Result]:
     if not (links := device.links("gpio")):
         yield "skip", "no gpio link is configured"
     numbers = [number for link in links for number in link.pins]
@@ -33,7 +33,7 @@ def check_pins(device: Device) -> Iterator[Result]:
         yield device.as_served(link) or _open_pins(link)
 
 
-def check_secrets_file(device: Device) -> Iterator[Result]:
+def check_secrets_file(device: DeviceSetup) -> Iterator[Result]:
     path, links = device.config.secrets, device.links()
     check_secrets(links, path)
     unit = installed_unit(device.config_path)
@@ -49,7 +49,7 @@ def check_secrets_file(device: Device) -> Iterator[Result]:
         yield "skip", "no link needs any"
 
 
-def check_alerts(device: Device) -> Iterator[Result]:
+def check_alerts(device: DeviceSetup) -> Iterator[Result]:
     links = device.links()
     others = [link for link in links if link.kind not in ("ble", "gpio")]
     served = [device.as_served(link) for link in others]
@@ -73,11 +73,13 @@ def check_alerts(device: Device) -> Iterator[Result]:
         yield "ok", f"by {', '.join(link.kind for link in links)}: try it with test-alarm"
 
 
-def check_sounds(device: Device) -> Iterator[Result]:
+def check_sounds(device: DeviceSetup) -> Iterator[Result]:
     """A running service is believed over the settings, which it may not have read yet."""
     links, on_seizures = device.links(), device.config.sound_on_seizures
     due = what_sounds(links, device.model, on_seizures)
     sentences = device.status.get("sounds") or due
+    if device.failed:
+        sentences = ["Rely on none of this until each FAIL is mended.", *sentences]
     heard = on_seizures and any(link.kind != "heartbeat" for link in links)
     yield "ok" if heard and sentences == due else "warn", " ".join(sentences)
 

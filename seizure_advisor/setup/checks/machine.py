@@ -14,12 +14,12 @@ from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import open_journal
 from seizure_advisor.service.control import ServiceStuckError, ask
 from seizure_advisor.setup import units
-from seizure_advisor.setup.checks.device import Device, Result
+from seizure_advisor.setup.checks.device import DeviceSetup, Result
 
 _MIN_FREE_MB = 100
 
 
-def check_service(device: Device) -> Iterator[Result]:
+def check_service(device: DeviceSetup) -> Iterator[Result]:
     try:
         device.status = (device.folder and ask(device.folder, "status")) or {}
     except (InputError, ServiceStuckError):
@@ -31,7 +31,7 @@ def check_service(device: Device) -> Iterator[Result]:
         yield "skip", "it is not running, so the hardware is tried here"
 
 
-def check_unit(device: Device) -> Iterator[Result]:
+def check_unit(device: DeviceSetup) -> Iterator[Result]:
     """A unit allows only what the settings needed when it was written."""
     if not (device.config_path and (unit := units.installed_unit(device.config_path))):
         yield "skip", "none is installed for these settings: see install-service"
@@ -47,7 +47,7 @@ def check_unit(device: Device) -> Iterator[Result]:
         yield "ok", f"it fits these settings, and runs as {user}"
 
 
-def check_disk(device: Device) -> Iterator[Result]:
+def check_disk(device: DeviceSetup) -> Iterator[Result]:
     config = device.config
     if config.state is None:
         yield "warn", "there is no state folder, so nothing is kept: name one with --state"
@@ -73,7 +73,7 @@ def check_disk(device: Device) -> Iterator[Result]:
         yield "ok", f"{free_mb:.0f} MB free; EEG takes {used_mb:.0f} of {config.quota_mb:.0f} MB"
 
 
-def check_journal(device: Device) -> Iterator[Result]:
+def check_journal(device: DeviceSetup) -> Iterator[Result]:
     if device.folder is None or not device.folder.journal.exists():
         yield "skip", "there is none yet"
         return
@@ -89,7 +89,7 @@ def check_journal(device: Device) -> Iterator[Result]:
         yield "ok", "every page is sound"
 
 
-def check_clock(_: Device) -> Iterator[Result]:
+def check_clock(_: DeviceSetup) -> Iterator[Result]:
     if SystemClock()().synchronised:
         yield "ok", "a time server steers it"
     else:
@@ -97,7 +97,7 @@ def check_clock(_: Device) -> Iterator[Result]:
         yield "warn", f"it is not synchronised, so {effect}: run sudo timedatectl set-ntp true"
 
 
-def check_time_zone(_: Device) -> Iterator[Result]:
+def check_time_zone(_: DeviceSetup) -> Iterator[Result]:
     now = datetime.now().astimezone()
     link = os.environ.get("TZ") or os.path.realpath("/etc/localtime")
     zone = link.partition("zoneinfo/")[2] or os.environ.get("TZ") or now.tzname()

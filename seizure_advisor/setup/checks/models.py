@@ -14,10 +14,10 @@ from device_runtime.inference.engines import Engine, choose_engine
 from device_runtime.stream import RATE_HZ, StreamInfo
 from device_runtime.supervision.deployment import Deployment
 from seizure_advisor.config import Config
-from seizure_advisor.setup.checks.device import Device, Result
+from seizure_advisor.setup.checks.device import DeviceSetup, Result
 
 
-def check_engine(device: Device) -> Iterator[Result]:
+def check_engine(device: DeviceSetup) -> Iterator[Result]:
     engine = _engine(device.config)
     noise_uv = np.random.default_rng(0).normal(0, 20, (1, 4 * RATE_HZ)).astype(np.float32)
     cleaned_uv = clean_array(noise_uv, StreamInfo(("Cz",), RATE_HZ), load_denoiser(), engine)
@@ -27,7 +27,7 @@ def check_engine(device: Device) -> Iterator[Result]:
         yield "fail", f"{engine.name} returns values that are not numbers: try the other engine"
 
 
-def check_bundle(device: Device) -> Iterator[Result]:
+def check_bundle(device: DeviceSetup) -> Iterator[Result]:
     config, own = device.config, device.folder.bundle if device.folder else None
     path = config.bundle or (own if own and own.exists() else None)
     if path is None:
@@ -51,10 +51,10 @@ def check_bundle(device: Device) -> Iterator[Result]:
         yield "warn", f"{bundle.id} is not validated, and {effect}: retrain on more seizures"
 
 
-def check_detector(device: Device) -> Iterator[Result]:
+def check_detector(device: DeviceSetup) -> Iterator[Result]:
     own = device.config.detector
     model = detector_in_use(own, device.folder.detector if device.folder else None)
-    yield "ok", f"{own or 'the built-in one'} loads" + ", adapted to the wearer" * bool(model.head)
+    yield "ok", f"{own or 'the shipped one'} loads" + ", adapted to the wearer" * bool(model.head)
 
 
 def _engine(config: Config) -> Engine:

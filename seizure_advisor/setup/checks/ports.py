@@ -6,7 +6,7 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from seizure_advisor.setup.checks.device import Device, Result
+from seizure_advisor.setup.checks.device import DeviceSetup, Result
 
 _USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 _LATENCY_RULE = (
@@ -14,7 +14,7 @@ _LATENCY_RULE = (
 )
 
 
-def check_ports(device: Device) -> Iterator[Result]:
+def check_ports(device: DeviceSetup) -> Iterator[Result]:
     uses = [("the amplifier", device.source.port)] if device.source.port else []
     uses += [(f"the link {link}", Path(link.port[0])) for link in device.links("serial")]
     if not uses:
@@ -28,7 +28,7 @@ def check_ports(device: Device) -> Iterator[Result]:
             yield _access(port)
 
 
-def check_latency(device: Device, devices: Path = _USB_SERIAL) -> Iterator[Result]:
+def check_latency(device: DeviceSetup, devices: Path = _USB_SERIAL) -> Iterator[Result]:
     port = device.source.port
     timer = port and devices / Path(os.path.realpath(port)).name / "latency_timer"
     if timer is None or not timer.exists():

@@ -13,14 +13,14 @@ from device_runtime.stream import RATE_HZ, Samples, StreamInfo
 from firmware_bridge.amplifiers import Amplifier, AmplifierError, open_amplifier
 from firmware_bridge.amplifiers.cyton import CytonDriver
 from seizure_advisor.service.sources import open_source
-from seizure_advisor.setup.checks.device import Device, Result
+from seizure_advisor.setup.checks.device import DeviceSetup, Result
 
 _LISTEN_S = 1
 _PATIENCE_S = 10
 _LOOK_ALIKES = {"l": "1", "i": "1", "0": "o", "o": "0", "s": "z", "q": "p"}
 
 
-def check_source(device: Device) -> Iterator[Result]:
+def check_source(device: DeviceSetup) -> Iterator[Result]:
     config = device.config
     if config.source is None:
         yield "skip", "none is configured: name one with --source"
@@ -40,7 +40,7 @@ def check_source(device: Device) -> Iterator[Result]:
             yield _judged(amplifier.info, samples_uv)
 
 
-def check_channels(device: Device) -> Iterator[Result]:
+def check_channels(device: DeviceSetup) -> Iterator[Result]:
     names = device.config.channels or (device.info.channels if device.info else ())
     names = tuple(name for name in names if name != UNUSED_INPUT)
     unknown = [name for name in names if not electrodes_of(name)]
@@ -59,7 +59,7 @@ def check_channels(device: Device) -> Iterator[Result]:
         yield "ok", "each is a scalp electrode, or a pair of them"
 
 
-def check_polarity(device: Device) -> Iterator[Result]:
+def check_polarity(device: DeviceSetup) -> Iterator[Result]:
     source = device.source
     if device.config.invert:
         yield "ok", "the EEG is inverted before it is used"
@@ -72,7 +72,7 @@ def check_polarity(device: Device) -> Iterator[Result]:
         yield "skip", "the EEG is used as it comes"
 
 
-def _foreseen(device: Device) -> StreamInfo | None:
+def _foreseen(device: DeviceSetup) -> StreamInfo | None:
     """What the amplifier will give, as far as the settings tell."""
     channels = device.config.channels
     if device.source.kind == "cyton":
@@ -82,7 +82,7 @@ def _foreseen(device: Device) -> StreamInfo | None:
     return StreamInfo(names, RATE_HZ) if names else None
 
 
-def _as_served(device: Device) -> Result:
+def _as_served(device: DeviceSetup) -> Result:
     status = device.status
     if names := tuple(electrode["name"] for electrode in status["electrodes"]):
         device.info = StreamInfo(names, RATE_HZ)

@@ -8,6 +8,7 @@ from firmware_bridge import Bridge
 from firmware_bridge.delivery.feed import Feed
 from firmware_bridge.wire import protocol
 from firmware_bridge.wire.protocol import Acknowledge, Help, Notice, Receipt, Settings
+from tests.support.cable import wait_for
 from tests.support.household import blind
 from tests.support.hub_rig import Clock, Rig, alarm
 
@@ -156,3 +157,18 @@ def test_status_says_what_will_and_will_not_sound():
     assert "command:a at once, command:b after 2 min" in said
     with pytest.raises(InputError, match="sustained"):
         Bridge([], sound_on_seizures="long")
+
+
+def test_status_begins_with_what_keeps_an_alarm_from_sounding_now(tmp_path):
+    def first(links, count):
+        with Bridge(links, model="validated", stages_blind=True) as bridge:
+            bridge.stage([Fault(60, FaultCode.BLIND, True)])
+            wait_for(lambda: "starting" not in [link["state"] for link in bridge.status()["links"]])
+            return bridge.status()["sounds"][:count]
+
+    unplugged = f"serial:{tmp_path}/port"
+    assert first([unplugged], 1) == ["Just now NOBODY can be reached on any link."]
+    assert first([unplugged, "command:true"], 2) == [
+        f"Just now NOBODY can be reached on {unplugged}.",
+        "Just now the device is BLIND, so a seizure may pass in silence.",
+    ]

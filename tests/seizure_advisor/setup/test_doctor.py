@@ -11,7 +11,7 @@ from seizure_advisor.config import Config
 from seizure_advisor.service.control import ServiceStuckError
 from seizure_advisor.setup import units
 from seizure_advisor.setup.checks import machine
-from seizure_advisor.setup.checks.device import Device
+from seizure_advisor.setup.checks.device import DeviceSetup
 from seizure_advisor.setup.checks.links import check_pins, check_secrets_file, check_sounds
 from seizure_advisor.setup.checks.ports import check_latency, check_ports
 from seizure_advisor.setup.checks.source import check_channels, check_source
@@ -49,6 +49,7 @@ def test_doctor_names_a_remedy_for_each_failure(tmp_path, capsys, monkeypatch):
     assert status == 1
     for name, remedy in remedies.items():
         assert (checks[name]["result"], remedy in checks[name]["detail"]) == ("fail", True), name
+    assert checks["sounds"]["detail"].startswith("Rely on none of this")
 
 
 def test_doctor_knows_what_an_absent_cyton_will_give(tmp_path, capsys):
@@ -62,7 +63,7 @@ def test_doctor_knows_what_an_absent_cyton_will_give(tmp_path, capsys):
 def test_doctor_names_the_group_of_a_port_that_may_not_be_opened(monkeypatch):
     near, far = os.openpty()
     monkeypatch.setattr(os, "access", lambda *_: False)  # Root may open anything.
-    ((result, detail),) = check_ports(Device(Config(source=f"cyton:{os.ttyname(far)}")))
+    ((result, detail),) = check_ports(DeviceSetup(Config(source=f"cyton:{os.ttyname(far)}")))
     os.close(near)
     os.close(far)
     assert (result, "usermod -aG" in detail) == ("fail", True)
@@ -73,7 +74,9 @@ def test_doctor_finds_the_ftdi_latency_behind_a_link(tmp_path, latency_ms, expec
     (tmp_path / "ttyUSB3").mkdir()
     (tmp_path / "ttyUSB3" / "latency_timer").write_text(f"{latency_ms}\n")
     (tmp_path / "usb-FTDI").symlink_to("ttyUSB3")
-    ((result, _),) = check_latency(Device(Config(source=f"cyton:{tmp_path}/usb-FTDI")), tmp_path)
+    ((result, _),) = check_latency(
+        DeviceSetup(Config(source=f"cyton:{tmp_path}/usb-FTDI")), tmp_path
+    )
     assert result == expected
 
 
@@ -88,7 +91,7 @@ def test_doctor_queries_a_cytons_sign_and_knows_that_the_demo_is_in_shadow_on_it
 @pytest.mark.slow
 def test_doctor_talks_to_the_amplifier():
     with emulator(powered=False) as cyton:
-        device = Device(Config(source=f"cyton:{cyton.port}", channels=("T3", "-", "Cz")))
+        device = DeviceSetup(Config(source=f"cyton:{cyton.port}", channels=("T3", "-", "Cz")))
         with pytest.raises(ValueError, match="switch the board on"):
             list(check_source(device))
         cyton.board.powered = True
@@ -143,14 +146,14 @@ def test_doctor_leaves_the_hardware_to_a_service_that_is_running(tmp_path, capsy
     ],
 )
 def test_doctor_queries_a_name_that_is_no_electrode(name, advice):
-    ((result, detail),) = check_channels(Device(Config(channels=("T3", "-", name))))
+    ((result, detail),) = check_channels(DeviceSetup(Config(channels=("T3", "-", name))))
     assert (result, advice in detail) == ("warn", True)
 
 
 def test_doctor_finds_a_port_or_a_pin_that_is_used_twice(tmp_path):
     (tmp_path / "by-id").symlink_to("/dev/null")
     links = (f"serial:{tmp_path}/by-id@9600", "gpio:17,27", "gpio:27")
-    device = Device(Config(source="brainflow:cyton,serial_port=/dev/null", links=links))
+    device = DeviceSetup(Config(source="brainflow:cyton,serial_port=/dev/null", links=links))
     for check in (check_ports, check_pins):
         *_, (result, detail) = check(device)
         assert (result, "is used twice" in detail) == ("fail", True)
@@ -161,7 +164,7 @@ def test_doctor_queries_the_time_zone(monkeypatch, zone, expected):
     with monkeypatch.context() as patch:
         patch.setenv("TZ", zone)
         time.tzset()
-        ((result, detail),) = machine.check_time_zone(Device(Config()))
+        ((result, detail),) = machine.check_time_zone(DeviceSetup(Config()))
     time.tzset()
     assert (result, zone in detail, "set-timezone" in detail) == (expected, True, True)
 
@@ -175,7 +178,7 @@ def test_doctor_queries_the_time_zone(monkeypatch, zone, expected):
     ],
 )
 def test_doctor_says_what_will_sound(links, sound, expected, words):
-    ((result, detail),) = check_sounds(Device(Config(links=links, sound_on_seizures=sound)))
+    ((result, detail),) = check_sounds(DeviceSetup(Config(links=links, sound_on_seizures=sound)))
     assert (result, words in detail) == (expected, True)
 
 
@@ -198,7 +201,7 @@ def install(tmp_path, monkeypatch):
 )
 def test_doctor_finds_a_unit_that_the_settings_have_outgrown(install, changes, expected):
     path = install(Config(), "daemon")
-    ((result, _),) = machine.check_unit(Device(Config(**changes), path))
+    ((result, _),) = machine.check_unit(DeviceSetup(Config(**changes), path))
     assert result == expected
 
 
@@ -206,7 +209,7 @@ def test_doctor_checks_the_secrets_file_for_the_services_user(tmp_path, install)
     secrets = tmp_path / "secrets.toml"
     secrets.write_text('[ntfy.home]\nurl = "https://ntfy.example/a-very-secret-topic"')
     config = Config(links=("ntfy:home",), secrets=secrets)
-    device = Device(config, install(config, pwd.getpwuid(os.getuid()).pw_name))
+    device = DeviceSetup(config, install(config, pwd.getpwuid(os.getuid()).pw_name))
     secrets.chmod(0o644)
     with pytest.raises(ValueError, match="chmod 600"):
         list(check_secrets_file(device))

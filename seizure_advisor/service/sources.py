@@ -7,7 +7,7 @@ from typing import Any
 
 from device_runtime.dsp.montage import Montage
 from device_runtime.errors import InputError
-from device_runtime.recordings import ReadOptions, open_recording
+from device_runtime.recordings import ReadOptions
 from device_runtime.stream import Block, StreamInfo
 from firmware_bridge.amplifiers import open_amplifier
 from firmware_bridge.amplifiers.spec import SOURCE_FORMS
@@ -112,6 +112,8 @@ def _demo(config: Config) -> OpenSource:
 def _recording(
     path: Path, config: Config, reading: ReadOptions, needed: Sequence[str]
 ) -> OpenSource:
+    from device_runtime.recordings import open_recording  # An amplifier needs no file reader.
+
     for_bundle = bool(needed) and not config.channels and path.is_dir()
     channels = tuple(needed) if for_bundle else config.channels
     options = replace(reading, channels=channels, mains_hz=config.mains, units=config.units)

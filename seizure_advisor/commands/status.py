@@ -80,7 +80,7 @@ def _lines(status: dict[str, Any]) -> list[str]:
         f"{state:<11} {status['source']} on {status['engine']}, at {when}",
         f"Model       {bundle_state(status['bundle'])}",
         *([f"Detector    {_detector(status['detector'])}"] if "detector" in status else []),
-        f"Risk        {status['risk']}, firing power {bar(power)} {power:.0%}",
+        f"Risk        {status['risk']}, warning signs {bar(power)} {power:.0%}",
     ]
     if status["unacknowledged"]:
         lines.append(

@@ -63,6 +63,7 @@ def test_the_demo_bundle_is_validated_int8_and_behind_the_shipped_denoiser():
     assert facts["denoiser"] == load_denoiser().id, "run scripts/make-demo-bundle"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_demo_bundle_warns_once_and_in_time_on_eeg_that_it_never_saw(engine):
     source = demo_source()
@@ -191,6 +192,7 @@ JSON = st.recursive(
 NEAR = st.sampled_from([REMOVED, 0, 1, 2, 7, 45.5, 300, 10**400, "float", "waveform", "\ud800"])
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(list(paths(PLAIN.manifest))), NEAR | JSON, st.sampled_from(ENGINES))
 def test_any_manifest_works_or_raises_our_own_one_line_error(path, value, engine):

@@ -76,6 +76,7 @@ def test_endless_noise_is_not_kept():
     assert len(deframer._partial) < 200
 
 
+@pytest.mark.slow
 def test_fuzzed_messages_upset_neither_end():
     rig, lines = Rig(), []
     receiver = Receiver(lines.append, acknowledge=True, clock=rig.clock)

@@ -118,6 +118,7 @@ def test_training_sees_the_samples_and_a_night_that_stream_time_missed(device, c
     np.testing.assert_allclose(blocks[1].samples_uv, preictal_uv()[:, : 30 * RATE_HZ], atol=0.13)
 
 
+@pytest.mark.slow
 def test_retrain_says_how_many_seizures_it_found_and_offers_nothing(ask, device):
     assert "diary confirm" in ask("retrain", status=2)
     ask("diary", "add", "--at=90")

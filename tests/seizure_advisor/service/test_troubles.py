@@ -153,6 +153,7 @@ def test_an_engine_that_is_dead_at_the_start_is_a_fault_and_is_retried(device, m
     with monkeypatch.context() as patch:
         for loader in ("_onnx_session", "_interpreter"):
             patch.setattr(engines, loader, None)
+        patch.setattr(engines, "_stepping", {})  # An earlier test's session may still be alive.
         if how == "is not installed":
             patch.setattr(engines, "installed_engines", tuple)
         with pytest.raises(EngineError):

@@ -43,7 +43,7 @@ def train(capsys, out, *flags):
 @pytest.mark.slow
 def test_a_users_pairs_train_a_denoiser_that_denoise_takes(pair, tmp_path, capsys, caplog):
     out = tmp_path / "own.denoiser"
-    card = train(capsys, out, "--pair", *pair, "--steps", "60")
+    card = train(capsys, out, "--pair", *pair, "--steps", "150")
     assert card["validation_rrmse"][-1] < 0.5
     assert card["precision"] == "int8"
     assert len(card["own_files"]) == 2

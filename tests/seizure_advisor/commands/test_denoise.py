@@ -70,6 +70,10 @@ def test_held_out_seizures_stay(real_data, tmp_path):
     assert np.median([kept(real_data, tmp_path, name, [0, 1], (2, 12)) for name in names]) > 0.9
 
 
+def test_a_seizure_with_blinks_and_movement_stays_on_a_full_cap(real_data, tmp_path):
+    assert kept(real_data, tmp_path, "siena_17ch/PN16-1_ictal.edf", list(range(17)), (2, 12)) > 0.9
+
+
 def test_the_input_is_never_overwritten(real_data, tmp_path, capsys):
     original = (real_data / RECORDINGS[0]).read_bytes()
     (tmp_path / "in.edf").write_bytes(original)

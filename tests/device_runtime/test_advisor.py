@@ -195,7 +195,7 @@ def test_a_bundle_runs_behind_the_notch_that_it_was_trained_behind(notch_hz, tra
         advisor = Advisor(replace(BUNDLE, notch_hz=notch_hz), replace(INFO, mains_hz=mains_hz))
         return [w.probability for w in only("window", watch(advisor, [Block(0, humming)]))]
 
-    humming = eeg(3400, 20) + np.float32(200 * np.sin(2 * np.pi * 50 / 256 * np.arange(5120)))
+    humming = eeg(3400, 60) + np.float32(900 * np.sin(2 * np.pi * 50 / 256 * np.arange(15_360)))
     assert probabilities(notch_hz, 60) == probabilities(None, trained_hz)
     assert probabilities(notch_hz, 60) != probabilities(None, 60)
 

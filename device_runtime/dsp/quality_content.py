@@ -70,7 +70,7 @@ class ContentCheck:
             self._powers.append(self._measure())
             self.restart()
             if len(self._powers) > 1:
-                self._judge(sum(self._powers, np.float32(0)) / len(self._powers))
+                self._judge(np.asarray(sum(self._powers) / len(self._powers)))
 
     def _measure(self) -> Samples:
         """µV², shape (channels, 5): both half bands, both without the neighbour's part, hum."""

@@ -54,13 +54,14 @@ def spread(sources: Samples, view: Matrix, rng: Rng) -> Samples:
     fields = np.hstack([field(view, rng, 0.5, 1.8) for _ in sources])
     fields[:, :1] = field(view, rng, 1.2, 3, reach=0.6) * rng.uniform(0.7, 3)
     seen: Samples = fields @ sources
-    return seen / (seen.std() + 1e-6)
+    return seen / float(seen.std() + 1e-6)
 
 
 def asleep(corpus: Corpus, view: Matrix, n: int, rng: Rng) -> Samples:
     """Sleepers are few, so their size, speed, balance and spread over the head all vary widely."""
     count, kind = min(len(view) + 1, 6), rng.choice(("sleep", "rhythm", ""), p=(0.65, 0.15, 0.2))
     quiet = awake(corpus, view, n, rng, augment=True)
+    sleep: Samples
     if corpus.has(kind):
         stretches, speed = corpus.person(kind, rng), log_uniform(rng, 0.75, 1.35)
         first = int(rng.integers(len(stretches)))
@@ -94,7 +95,7 @@ def spikes(view: Matrix, n: int, rng: Rng) -> Samples:
     """Interictal spikes of 60 to 300 µV from one focus, which lies near a recorded channel."""
     where = max((field(view, rng, 0.4, 1.5) for _ in range(3)), key=lambda f: np.abs(f).max())
     course = waves.scattered(waves.spike(rng), int(rng.integers(2, 4 + n // 800)), n, rng)
-    return where / max(np.abs(where).max(), 0.5) * log_uniform(rng, 60, 300) * course
+    return np.asarray(where / max(np.abs(where).max(), 0.5) * log_uniform(rng, 60, 300) * course)
 
 
 def blinking(corpus: Corpus, view: Matrix, background: Samples, rng: Rng) -> Pair:
@@ -112,16 +113,13 @@ def seizure(corpus: Corpus, view: Matrix, background: Samples, rng: Rng) -> Pair
     start = max(-RATE_HZ, round(n * rng.uniform(-0.3, 0.5)))
     ictal, eyes, stays = _ictal(corpus, view, round((n - start) * speed) + RATE_HZ, rng)
     ictal, eyes = (played(faded(x - x.mean(axis=1, keepdims=True)), speed) for x in (ictal, eyes))
-    clean, artefact, replaced = (
-        np.zeros_like(background),
-        np.zeros_like(background),
-        np.zeros((1, n)),
-    )
+    clean, artefact = np.zeros_like(background), np.zeros_like(background)
+    replaced = np.zeros((1, n), np.float32)
     add_at(clean, start, ictal)
     add_at(artefact, start, eyes)
     add_at(replaced, start, faded(np.ones_like(ictal[:1])))
     clean, muscle = _without_muscle(clean, background * replaced)
-    return clean + background * (1 - (1 - stays) * replaced), artefact + muscle
+    return np.asarray(clean + background * (1 - (1 - stays) * replaced)), artefact + muscle
 
 
 def _ictal(corpus: Corpus, view: Matrix, n: int, rng: Rng) -> tuple[Samples, Samples, float]:

@@ -34,7 +34,7 @@ def noise(rng: Rng, rows: int, n: int, low_hz: float, high_hz: float, order: int
     return found
 
 
-def faded(samples: Samples) -> Samples:
+def faded(samples: Samples | Matrix) -> Samples:
     """Rising from zero and falling to it, so that two which overlap keep their power."""
     out = samples.astype(np.float32)
     out[:, :_JOIN] *= _RISE
@@ -69,7 +69,7 @@ def joined(
     return played(out, speed)[:, round(_JOIN / speed) :][:, :n]
 
 
-def add_at(samples: Samples, start: int, part: Samples) -> None:
+def add_at(samples: Samples, start: int, part: Samples | Matrix) -> None:
     """Add as much of ``part`` as fits."""
     room = samples[..., max(start, 0) : max(start + part.shape[-1], 0)]
     room += part[..., max(-start, 0) :][..., : room.shape[-1]]

@@ -51,7 +51,7 @@ def fit(
             for group, peak in zip(groups, peaks, strict=True):
                 group["lr"] = peak * share
             network.zero_grad()
-            network.loss(train, np.random.default_rng([seed, step])).backward()  # type: ignore[no-untyped-call]
+            network.loss(train, np.random.default_rng([seed, step])).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             for optimiser in optimisers:
                 optimiser.step()

@@ -69,7 +69,7 @@ def _dot(a: Tensor, b: Tensor) -> Tensor:
 
 def _spans(x: Tensor) -> Tensor:
     span = min(_SPAN, x.shape[1])
-    return x[:, : x.shape[1] // span * span].unflatten(1, (-1, span)).mean(dim=2)
+    return torch.unflatten(x[:, : x.shape[1] // span * span], 1, (-1, span)).mean(dim=2)
 
 
 def _rrmse(error: Tensor, power: Tensor) -> Tensor:

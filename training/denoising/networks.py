@@ -81,14 +81,15 @@ class CompactDenoiser(DenoiserNetwork):
 
     @property
     def method(self) -> Stateful:
-        past = Past()
-        self.core.run(*map(torch.from_numpy, _steps(np.zeros((2, STEP), np.float32))), past)
+        ahead, due = map(torch.from_numpy, _steps(np.zeros((2, STEP), np.float32)))
+        self.core.run(ahead, due, past := Past())
         lines = tuple(Line(steps, features, rows > 1) for steps, rows, features in past.shapes)
         return Stateful(STEP, HOP, _DELAY, lines)
 
     def core_inputs(self, noisy_uv: Samples) -> list[Samples]:
         inputs, past = _steps(noisy_uv), Past()
-        self.core.run(*(torch.from_numpy(x[:, :-LONGEST_CALL]) for x in inputs), past)
+        ahead, due = (torch.from_numpy(x[:, :-LONGEST_CALL]) for x in inputs)
+        self.core.run(ahead, due, past)
         ends = [line[:, -shape[0] :] for line, shape in zip(past.lines, past.shapes, strict=True)]
         return [x[:, -LONGEST_CALL:] for x in inputs] + [end.numpy() for end in ends]
 
@@ -108,7 +109,7 @@ class CompactDenoiser(DenoiserNetwork):
     def loss(self, examples: Sequence[Example], rng: Rng) -> Tensor:
         batch: list[Example] = []
         while sum(counts := [example.shape[2] for example in batch]) < self._BATCH_CHANNELS:
-            batch.append(examples[rng.integers(len(examples))])
+            batch.append(examples[int(rng.integers(len(examples)))])
         steps = max(example.shape[1] for example in batch)
         whole = np.zeros((2, steps, sum(counts), 2 * LOW + 1), np.float16)
         for example, stop in zip(batch, np.cumsum(counts), strict=True):
@@ -122,8 +123,8 @@ class CompactDenoiser(DenoiserNetwork):
         return cautious_loss(found[0], found[1], *targets, heads).sum() / 64
 
     def forward(self, noisy_uv: Samples) -> Samples:
-        inputs = _steps(np.pad(noisy_uv, ((0, 0), (0, _DELAY + STEP))))
-        clean = self.core.run(*map(to_device, inputs), Past())[0].transpose(0, 1).flatten(1)
+        ahead, due = map(to_device, _steps(np.pad(noisy_uv, ((0, 0), (0, _DELAY + STEP)))))
+        clean = self.core.run(ahead, due, Past())[0].transpose(0, 1).flatten(1)
         return clean[:, _DELAY : _DELAY + noisy_uv.shape[1]].cpu().numpy()
 
 

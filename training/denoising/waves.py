@@ -68,4 +68,4 @@ def spike_train(rng: Rng, n: int) -> Samples:
     while start < n:
         add_at(course, round(start), wave * rng.uniform(0.7, 1))
         start += period * rng.normal(1 + 0.2 * start / n, 0.05)
-    return course - course.mean()
+    return np.asarray(course - course.mean())

@@ -25,8 +25,8 @@ class _Frames:
 
     def __init__(self, channels: int) -> None:
         taper = np.hanning(_FRAME + 1)[:-1]
-        self._taper = 2 * taper / taper.sum()
-        self._frames = np.zeros((channels, 2, _FRAME))
+        self._taper = np.asarray(2 * taper / taper.mean(), np.float32)
+        self._frames = np.zeros((channels, 2, _FRAME), np.float32)
         self._last_second = np.zeros((channels, RATE_HZ), np.float32)
         inside = np.digitize(_HZ, BAND_EDGES_HZ)[:, None] == np.arange(1, BANDS + 1)
         self.band_means = np.asarray(inside / inside.sum(axis=0), np.float32)
@@ -43,7 +43,7 @@ class _Frames:
             frames[:, 0] = samples_uv
         frames *= self._taper
         self._last_second = samples_uv[:, RATE_HZ:]
-        spectra = np.fft.rfft(frames)[..., : len(_HZ)].astype(np.complex64)
+        spectra = np.fft.rfft(frames, norm="forward")[..., : len(_HZ)].astype(np.complex64)
         return spectra, np.log10(np.square(spectra.view(np.float32)) @ self._of_parts + _FLOOR_UV2)
 
 

@@ -124,7 +124,20 @@ def _swinging(rows: int, n: int, rng: Rng) -> Samples:
     return np.asarray(wave + effort * _clench(rows, n, rng), np.float32)
 
 
+def _discharges(rows: int, n: int, rng: Rng) -> Samples:
+    """No artefact either: the spikes, and brief runs of them, that come between seizures."""
+    t = np.arange(round(RATE_HZ / rng.uniform(2, 4))) / RATE_HZ
+    spike = np.exp(-0.5 * ((t - 0.04) / log_uniform(rng, 0.008, 0.03)) ** 2)
+    one = rng.uniform(0.3, 1) * np.sin(np.pi * t / t[-1]) ** 2 + rng.uniform(-2, 1) * spike
+    train, start, pause_s = np.zeros(n, np.float32), 0, log_uniform(rng, 0.7, 6)
+    while start < n:
+        run = np.tile(one, min(rng.geometric(0.4), 3 * RATE_HZ // len(t)))[: n - start]
+        train[start : start + len(run)] = run * rng.uniform(0.5, 1)
+        start += len(run) + round(rng.lognormal(np.log(pause_s), 0.7) * RATE_HZ)
+    return train * log_uniform(rng, 60, 400)
+
+
 _ARTEFACTS = (
-    *(_clench, _clench, _chewing, _movement, _knocks, _eyes_closed),
+    *(_clench, _clench, _chewing, _movement, _knocks, _eyes_closed, _discharges, _discharges),
     *(_blinking, _blinking, _swinging, _swinging),
 )

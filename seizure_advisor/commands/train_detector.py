@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="spectrogram",
         help="vgg and densenet read the raw signal (default: spectrogram)",
     )
-    parser.add_argument("--steps", type=int, default=2000, metavar="N", help="default: 2000")
+    parser.add_argument("--steps", type=int, default=6000, metavar="N", help="default: 6000")
     parser.add_argument(
         "--folds",
         type=int,

@@ -21,18 +21,19 @@ from training.detection.variants import vary, with_synthetic_seizure
 
 class _Use(NamedTuple):
     copies: float
-    calm_share: float
-    ictal_share: float = 0
+    calm_weight: float
+    ictal_weight: float = 0
 
 
-# How often each dataset is drawn, and its share of the examples without and with a seizure.
+# How often each dataset is drawn, and its weight among the examples without and with a seizure.
 # A dataset of patients gives both, so that knowing it says little about the label.
+# Patients weigh most, since their EEG between seizures is what is most often taken for one.
 _USES = {
-    "siena": _Use(24, 0.13, 0.34),
-    "chbmit": _Use(20, 0.20, 0.42),
+    "siena": _Use(24, 0.2, 0.34),
+    "chbmit": _Use(20, 0.34, 0.42),
     "siena_long": _Use(2, 0.04, 0.01),
     "simulated": _Use(2, 0.04, 0.03),
-    "synthetic": _Use(0, 0.01, 0.13),
+    "synthetic": _Use(0, 0.02, 0.25),
     "daily_life": _Use(2, 0.18),
     "children": _Use(3, 0.14),
     "sleep": _Use(5, 0.08),
@@ -193,7 +194,7 @@ def _weights(groups: Sequence[Group]) -> NDArray[np.float64]:
         totals[group.dataset, group.person] += size
     people = Counter(dataset for dataset, _ in totals)
     weights = sizes * [
-        (_USES[g.dataset].ictal_share if g.ictal else _USES[g.dataset].calm_share)
+        (_USES[g.dataset].ictal_weight if g.ictal else _USES[g.dataset].calm_weight)
         / (people[g.dataset] * totals[g.dataset, g.person])
         for g in groups
     ]

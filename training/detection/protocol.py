@@ -37,9 +37,10 @@ NETWORKS: dict[str, type[DetectorNetwork]] = {
 }
 SIMULATED_SEEDS = range(1000, 1012)
 """Tests, benchmarks and the demo use others."""
-_STEPS_FOR_ALL_EXAMPLES = 2000  # A shorter fit would not get round to them.
+_STEPS_FOR_EACH_AMOUNT = 2000  # A short fit would not get round to many examples.
+_MOST_AMOUNT = 1.5
 _COMMITTEE_SLACK = 1.5
-"""Only single networks can be scored on unseen people. Three make about half their false marks."""
+"""Only single networks can be scored on unseen people. Three make a third fewer false marks, or so."""
 _CALIBRATION_EXAMPLES = 256
 _EXEMPLARS = 256
 _CHECKED_CLIPS = 12
@@ -81,7 +82,7 @@ def train_detector(
     parts = _parts([clip for clip in clips if split_of(clip.person) != "test"], folds)
     fitted = parts if folds else parts[:1]
     simulated = [clip for patient in SIMULATED_SEEDS for clip in simulated_clips(patient)]
-    amount = min(steps / _STEPS_FOR_ALL_EXAMPLES, 1)
+    amount = min(steps / _STEPS_FOR_EACH_AMOUNT, _MOST_AMOUNT)
     # Each part is mixed only with itself, or a left-out person would still be in the examples.
     groups = [make_groups(part, denoiser, kind.view, rng, amount) for part in (simulated, *fitted)]
     members: list[DetectorNetwork] = []

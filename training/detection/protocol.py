@@ -40,7 +40,7 @@ SIMULATED_SEEDS = range(1000, 1012)
 _STEPS_FOR_EACH_AMOUNT = 2000  # A short fit would not get round to many examples.
 _MOST_AMOUNT = 1.5
 _COMMITTEE_SLACK = 1.5
-"""Only single networks can be scored on unseen people. Three make a third fewer false marks, or so."""
+"""Only single networks can be scored on unseen people. Three make a third fewer false marks."""
 _CALIBRATION_EXAMPLES = 256
 _EXEMPLARS = 256
 _CHECKED_CLIPS = 12

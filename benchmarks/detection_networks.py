@@ -26,7 +26,7 @@ def main() -> None:
     """Fit and score each network."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the public recordings")
-    parser.add_argument("--steps", type=int, default=1000, help="default: 1000")
+    parser.add_argument("--steps", type=int, default=2000, help="default: 2000")
     args = parser.parse_args()
     clips = read_clips(args.data)
     fitted, test = ([c for c in clips if (split_of(c.person) == "test") == n] for n in (0, 1))

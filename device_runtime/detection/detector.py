@@ -66,6 +66,8 @@ class Scorer:
     def _score(self, t: float, view: Samples) -> Step:
         model = self._model
         outputs = self._session(view).reshape(len(view), -1)
+        if self._view.repaired:
+            outputs = np.delete(outputs, self._view.repaired, axis=0)
         score = pool(outputs[:, 0])
         if math.isnan(score):
             raise EngineError("the seizure detector's score is not a number")

@@ -20,7 +20,12 @@ _MAX_BAD_SHARE = 0.5
 
 
 class View:
-    """Every `STEP_S`, a network's input of shape (channels, *SHAPE)."""
+    """Every `STEP_S`, a network's input of shape (channels, *SHAPE).
+
+    Attributes:
+        repaired: The rows of the latest input that hold their neighbours' signal. They must have
+            no say: beside their own past, that signal looks like a sudden change.
+    """
 
     SHAPE: ClassVar[tuple[int, int, int]]
 
@@ -29,6 +34,7 @@ class View:
             channels, STEP_S, start_s=start_s, max_bad_share=_MAX_BAD_SHARE, ignore_pops=True
         )
         self._count = len(channels)
+        self.repaired: tuple[int, ...] = ()
         self._last_t = self._settled_t = -np.inf
 
     def push(self, output: ChainOutput) -> Iterator[tuple[float, Samples | None]]:
@@ -37,6 +43,7 @@ class View:
             if window.samples_uv is None:
                 yield window.t, None
                 continue
+            self.repaired = window.repaired
             missed_s, self._last_t = window.t - self._last_t - STEP_S, window.t
             if missed_s + STEP_S > FORGET_AFTER_S:
                 self._settled_t = window.t + SETTLE_S

@@ -28,11 +28,13 @@ class SignalWindow:
         samples_uv: Shape (channels, samples), with bad channels repaired. None if unusable.
         spoilt_since_s: Where the margin before a defect in this window begins. Earlier windows
             have been judged already, so the firing power takes them back.
+        repaired: The rows that were filled in from their neighbours.
     """
 
     t: float
     samples_uv: Samples | None
     spoilt_since_s: float | None = None
+    repaired: tuple[int, ...] = ()
 
     @property
     def usable(self) -> bool:
@@ -122,9 +124,10 @@ class WindowCutter:
         if not whole or (bad is not None and bad.sum() > self._max_bad):
             return SignalWindow(float(end_s), None, spoilt_since_s)
         samples = np.concatenate(parts, axis=1)
-        if bad is not None and bad.any():
-            repair(samples, self._channels, bad)
-        return SignalWindow(float(end_s), samples)
+        if bad is None or not bad.any():
+            return SignalWindow(float(end_s), samples)
+        repair(samples, self._channels, bad)
+        return SignalWindow(float(end_s), samples, repaired=tuple(np.flatnonzero(bad).tolist()))
 
     def _bad_channels(self, end_s: int) -> tuple[NDArray[np.bool_], float | None]:
         start_s = end_s - self._window_s

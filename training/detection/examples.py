@@ -67,24 +67,28 @@ class Seen:
         t: The end of every step.
         usable: Which steps have a view.
         views: Theirs, shape (usable steps, channels, *SHAPE).
+        repaired: For each view, the rows that have no say in its score.
     """
 
     clip: Clip
     t: NDArray[np.float64]
     usable: NDArray[np.bool_]
     views: NDArray[np.float16]
+    repaired: list[tuple[int, ...]]
 
 
 def see(clip: Clip, denoiser: DenoiserModel | None, view: str) -> Seen:
     """Stream a clip through the chain and the named view."""
     stream = VIEWS[view](clip.info.channels)
-    steps = [step for output in run_chain(clip, denoiser) for step in stream.push(output)]
-    views = np.array([x for _, x in steps if x is not None], np.float16)
+    outputs = run_chain(clip, denoiser)
+    steps = [(t, x, stream.repaired) for output in outputs for t, x in stream.push(output)]
+    views = np.array([x for _, x, _ in steps if x is not None], np.float16)
     return Seen(
         clip,
-        np.array([t for t, _ in steps]),
-        np.array([x is not None for _, x in steps], bool),
+        np.array([t for t, _, _ in steps]),
+        np.array([x is not None for _, x, _ in steps], bool),
         views.reshape(-1, len(clip.info.channels), *stream.SHAPE),
+        [rows for _, x, rows in steps if x is not None],
     )
 
 

@@ -127,7 +127,8 @@ def score_clips(
 
 
 def _score(network: DetectorNetwork, seen: Seen) -> Scored:
-    scores = map(pool, network.outputs(seen.views)[..., 0])
+    logits = zip(network.outputs(seen.views)[..., 0], seen.repaired, strict=True)
+    scores = (pool(np.delete(row, list(repaired))) for row, repaired in logits)
     pairs = zip(seen.t.tolist(), seen.usable, strict=True)
     return Scored(seen.clip, [Step(t, next(scores) if usable else None) for t, usable in pairs])
 

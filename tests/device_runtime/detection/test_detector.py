@@ -85,6 +85,15 @@ def test_one_dead_electrode_of_two_neither_hides_a_seizure_nor_makes_one(value):
     assert mark.detected_t > ONSET_S
 
 
+def test_an_electrode_that_is_filled_in_has_no_say():
+    info, samples = seizure()
+    samples = samples[:, : 50 * 256].copy()
+    source = SimpleNamespace(info=info, blocks=lambda: [Block(0, samples)])
+    whole = Reviewer().score(source).scores
+    samples[0, 20 * 256 :] = np.nan
+    assert np.nanmax(Reviewer().score(source).scores) < np.nanmax(whole) + 2
+
+
 def test_a_seizure_large_enough_to_count_as_pops_is_marked():
     info, samples = seizure()
     samples = samples.copy()

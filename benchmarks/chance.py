@@ -26,7 +26,8 @@ Alarms = Callable[[np.random.Generator, Times], Times]
 
 def _poisson(per_hour: float) -> Alarms:
     def draw(rng: np.random.Generator, onsets_s: Times) -> Times:
-        return rng.uniform(0, onsets_s[-1], rng.poisson(per_hour * onsets_s[-1] / _HOUR_S))
+        end_s = float(onsets_s[-1])
+        return rng.uniform(0, end_s, rng.poisson(per_hour * end_s / _HOUR_S))
 
     return draw
 

@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
+from benchmarks.support.proc import memory_mb
 from benchmarks.support.tables import print_table
 from device_runtime.inference.bundle import DEMO_BUNDLE
 from device_runtime.state.folder import StateFolder
@@ -61,13 +62,6 @@ def _load_s(link: str, paths: list[str], data: bytes | None = None) -> float:
     return time.perf_counter() - began
 
 
-def _mb(pid: int | str, file: str, field: str) -> float:
-    with suppress(OSError, IndexError):
-        text = Path(f"/proc/{pid}/{file}").read_text()
-        return int(text.split(f"\n{field}:")[1].split()[0]) * 1024 / 1e6
-    return 0.0
-
-
 def _watch_memory(pid: int, peak_mb: list[float], done: threading.Event) -> None:
     """Of the console and its job together, with each shared page divided among its users."""
     while not done.wait(0.05):
@@ -75,7 +69,8 @@ def _watch_memory(pid: int, peak_mb: list[float], done: threading.Event) -> None
         for children in Path(f"/proc/{pid}/task").glob("*/children"):
             with suppress(OSError):
                 family += children.read_text().split()
-        peak_mb[0] = max(peak_mb[0], sum(_mb(each, "smaps_rollup", "Pss") for each in family))
+        shares_mb = (memory_mb(each, "Pss", "smaps_rollup") or 0 for each in family)
+        peak_mb[0] = max(peak_mb[0], sum(shares_mb))
 
 
 def measure(state: Path) -> None:
@@ -117,7 +112,7 @@ def measure(state: Path) -> None:
         finally:
             done.set()
         memory = [
-            ("The console, resident", _mb(console.pid, "status", "VmHWM")),
+            ("The console, resident", memory_mb(console.pid)),
             ("With a task's process, proportional", together_mb[0]),
         ]
         print_table("Peak memory|MB", memory, 0)

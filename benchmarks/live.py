@@ -15,6 +15,7 @@ from pathlib import Path
 from threading import Thread
 
 from benchmarks.support.cable import Cable
+from benchmarks.support.proc import memory_mb
 from benchmarks.support.tables import print_table
 from device_runtime.inference.engines import installed_engines
 from firmware_bridge.amplifiers.cyton_emulator import CytonEmulator, EmulatedBoard
@@ -68,13 +69,12 @@ def _measure(engine: str, duration_s: float, folder: Path) -> list[object]:
                     before_s = _cpu_s(child.pid)
                     time.sleep(duration_s)
                     share = (_cpu_s(child.pid) - before_s) / duration_s
-                    status = Path(f"/proc/{child.pid}/status").read_text()
+                    peak_mb = memory_mb(child.pid)
                 finally:
                     child.terminate()
     finally:
         emulator.stop()
         thread.join()
-    peak_mb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     return [engine, first_sample_s, 100 * share, peak_mb]
 
 

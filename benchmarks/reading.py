@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.support.proc import memory_mb
 from device_runtime.recordings import (
     EdfSignal,
     EdfWriter,
@@ -122,8 +123,7 @@ def _measure(path: Path, action: str) -> dict[str, float]:
         recording = open_recording(path)
         for _ in (*recording.seizures, *(block.end for block in recording.blocks())):
             pass
-    peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return {"cpu_s": time.process_time() - began_s, "peak_mb": peak_kb * 1024 / 1e6}
+    return {"cpu_s": time.process_time() - began_s, "peak_mb": memory_mb() or 0}
 
 
 def main() -> None:

@@ -16,6 +16,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from benchmarks.support.proc import counters, memory_mb
 from device_runtime.recordings import EdfSignal, EdfWriter
 from device_runtime.state.diary import CONFIRMED, DiaryEntry
 from device_runtime.state.eeg.files import list_eeg, recorded_s
@@ -46,8 +47,8 @@ def soak(days: int, quota_mb: float, scratch: Path) -> dict[str, Any]:
                 summary = event
             if event["type"] != "window" or event["t"] % _LOOK_S:
                 continue
-            with suppress(KeyError):  # The process may be ahead of its output, and have ended.
-                rss_mb[event["t"]] = _counters(pid, "status")["VmRSS"] * 1024 / 1e6
+            if now_mb := memory_mb(pid, "VmRSS"):  # It may be ahead of its output, and have ended.
+                rss_mb[event["t"]] = now_mb
             folder_mb = max(folder_mb, _size_bytes(folder.path) / 1e6)
             if unconfirmed and unconfirmed[-1] < event["t"]:
                 with open_journal(folder.path, "write") as journal:
@@ -76,7 +77,7 @@ def live_writes(minutes: float, scratch: Path) -> dict[str, Any]:
     with _service(StateFolder(scratch / "live"), "--source=demo", "--realtime") as (pid, events):
         for event in events:
             if event["type"] == "window":
-                samples.append((event["t"], _counters(pid, "io")))
+                samples.append((event["t"], counters(pid, "io")))
                 if event["t"] - samples[0][0] >= 60 * minutes:
                     break
     (first_t, first), (last_t, last) = samples[0], samples[-1]
@@ -118,13 +119,6 @@ def _write_days(folder: Path, days: int) -> float:
         (folder / f"day-{day:04d}.edf").hardlink_to(first)
     # The patient's gaps were closed up.
     return onset_s - sum(end - start for start, end in patient.timeline.gaps if end < onset_s)
-
-
-def _counters(pid: int, name: str) -> dict[str, int]:
-    with suppress(OSError):
-        rows = (line.split() for line in Path(f"/proc/{pid}/{name}").read_text().splitlines())
-        return {row[0][:-1]: int(row[1]) for row in rows if row[1:] and row[1].isdecimal()}
-    return {}
 
 
 def _size_bytes(folder: Path) -> int:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.support.proc import memory_mb
 from device_runtime.errors import EngineError
 from device_runtime.inference.bundle import load_bundle
 from device_runtime.inference.engines import choose_engine
@@ -62,15 +63,8 @@ def _measure(path: str) -> WindowCost:
     network = bundle.model.network
     file_kb = len(network.files[f"{network.precision}.{engine.name}"]) / 1000
     return WindowCost(
-        engine.name, network.precision, file_kb, float(np.median(times_ms)), _peak_rss_mb()
+        engine.name, network.precision, file_kb, float(np.median(times_ms)), memory_mb()
     )
-
-
-def _peak_rss_mb() -> float | None:
-    # Not getrusage, whose peak is inherited from the parent process.
-    status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), None)
 
 
 if __name__ == "__main__":

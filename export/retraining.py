@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Candidate:
+class NewBundle:
     """A newly trained bundle.
 
     Attributes:
@@ -56,7 +56,7 @@ class Retrained:
         offer: The candidate, the running bundle demoted, or None.
     """
 
-    candidate: Candidate | None
+    candidate: NewBundle | None
     failure: str | None
     offer: Bundle | None
 
@@ -95,7 +95,7 @@ class Retraining:
             offer = demoted(running, failure)
         return Retrained(candidate, failure, offer)
 
-    def _train(self, scratch: Path, failed: bool) -> Candidate:
+    def _train(self, scratch: Path, failed: bool) -> NewBundle:
         journal, running, settings = self.journal, self.running, self.settings
         diary = journal.diary()
         if waiting := sum(entry.status == POSSIBLE for entry in diary):
@@ -121,7 +121,7 @@ class Retraining:
         exported = export_run(run, out, gate, patient=patient, engines=self.engines, cache=cache)
         bundle = load_bundle(out)
         if running is None:
-            return Candidate(run, bundle, look, None, None)
+            return NewBundle(run, bundle, look, None, None)
         if running.policy != bundle.policy:
             _log.warning("the alarm rule changes from %s to %s", running.policy, bundle.policy)
         try:
@@ -129,7 +129,7 @@ class Retraining:
             running.check_rate(theirs.info.rate_hz)
         except InputError as error:
             _log.warning("the running bundle cannot read this EEG, so it is no rival: %s", error)
-            return Candidate(run, bundle, look, None, None)
+            return NewBundle(run, bundle, look, None, None)
         ran_t = (entry["t"] for entry in journal.entries(["bundle"]) if entry["id"] == running.id)
         since_s = source.at(next(ran_t, float("inf")))
         engine = choose_engine(min(running.engines, key=lambda name: name != exported.engine))
@@ -137,7 +137,7 @@ class Retraining:
         device = Deployment(on_amplifier=not patient.simulated, inverted=source.inverted)
         trusted = device.trusts(running, source.info) and not failed
         why_not = objection(found.new, found.running, bundle.validated, trusted, gate)
-        return Candidate(run, bundle, look, found, why_not)
+        return NewBundle(run, bundle, look, found, why_not)
 
 
 def running_bundle(folder: StateFolder, journal: Journal) -> Bundle | None:

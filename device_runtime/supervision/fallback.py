@@ -42,7 +42,7 @@ class Fallback(Generic[Part]):
     @property
     def trouble(self) -> str | None:
         """Why it does not work, in one line."""
-        return self.error and _one_line(self.error)
+        return _one_line(self.error) if self.error else None
 
     def start(self, now_s: float, *, strict: bool) -> None:
         """Build it. If ``strict``, a failure is raised and no other engine is tried."""

@@ -14,7 +14,7 @@ from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import Journal
 from device_runtime.stream import RATE_HZ, Samples
 from seizure_advisor.console import pages
-from seizure_advisor.console.summary import WELL_WORN_HOURS, Mark, Summary
+from seizure_advisor.console.summary import WELL_WORN_HOURS, DatedEntry, Summary
 from seizure_advisor.display.excerpt import read_excerpt
 
 _BEFORE_S, _SAMPLE_S = 4, 24
@@ -28,7 +28,7 @@ _MEDICINE_LINES, _LINE_LETTERS = 8, 95
 class Sample:
     """Some EEG of one seizure. Each trace is an SVG path, one unit high for each ``spacing_uv``."""
 
-    seizure: Mark
+    seizure: DatedEntry
     traces: list[tuple[str, str]]
     spacing_uv: float
     all_channels: int

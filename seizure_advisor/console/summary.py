@@ -31,7 +31,7 @@ _USUAL_PERIOD_DAYS = 366
 
 
 @dataclass(frozen=True)
-class Mark:
+class DatedEntry:
     """A diary entry with its time of day. For a seizure, ``others`` are its later marks."""
 
     entry: DiaryEntry
@@ -69,15 +69,15 @@ class Summary:
     """
 
     days: list[Day]
-    seizures: list[Mark]
-    undecided: list[Mark]
-    rejected: list[Mark]
+    seizures: list[DatedEntry]
+    undecided: list[DatedEntry]
+    rejected: list[DatedEntry]
     medicine: list[MedicineChange]
     undated: int
     simulated: bool
 
     @property
-    def timed(self) -> list[Mark]:
+    def timed(self) -> list[DatedEntry]:
         """The seizures that have a duration, longest first."""
         timed = (seizure for seizure in self.seizures if seizure.duration_s)
         return sorted(timed, key=lambda seizure: -(seizure.duration_s or 0))
@@ -101,7 +101,7 @@ class Summary:
         return Counter(filter(None, (s.detail("kind") for s in self.seizures))).most_common()
 
     @property
-    def clusters(self) -> list[list[Mark]]:
+    def clusters(self) -> list[list[DatedEntry]]:
         """Runs in which every seizure is one of three or more within 24 hours."""
         runs: list[list[int]] = []
         for first, last in enumerate(range(CLUSTER_SEIZURES - 1, len(self.seizures))):
@@ -204,8 +204,10 @@ class Record:
             [by_id[e.id] for e in g] for g in marks_by_seizure(map(true.entry, self._entries))
         ]
 
-        def within(marks: list[list[DiaryEntry]]) -> list[Mark]:
-            dated = (Mark(e, self._when[e.id], tuple(r)) for e, *r in marks if e.id in self._when)
+        def within(marks: list[list[DiaryEntry]]) -> list[DatedEntry]:
+            dated = (
+                DatedEntry(e, self._when[e.id], tuple(r)) for e, *r in marks if e.id in self._when
+            )
             return sorted(
                 (m for m in dated if first <= m.when.date() <= last), key=lambda m: m.when
             )

@@ -68,7 +68,7 @@ def duration_s(text: str) -> float:
 
 
 @dataclass(frozen=True)
-class Onset:
+class TypedMoment:
     """Where a typed time lies. ``unix_s`` is set if the device has not recorded that moment."""
 
     onset_s: float
@@ -99,12 +99,12 @@ class DeviceTime:
             return seconds
         return self.clock.first_stream_time(min(_readings(self._moment(text, None))))
 
-    def onset(self, text: str, near: datetime | None = None) -> Onset:
+    def onset(self, text: str, near: datetime | None = None) -> TypedMoment:
         """A time of day alone is the one nearest to ``near``, or else the latest that has been."""
         if (seconds := _stream_seconds(text)) is not None:
             if seconds > self._now_t + _AHEAD_S:
                 raise self._too_late(text)
-            return Onset(seconds, None)
+            return TypedMoment(seconds, None)
         readings = _readings(self._moment(text, near))
         if not re.search(r":|[ap]\.?m", text.lower()):
             raise InputError(f"{text} has no time of day: write it as 2026-03-01 22:00")
@@ -115,11 +115,11 @@ class DeviceTime:
             )
         return self._placed(text, readings.pop())
 
-    def _placed(self, text: str, unix_s: float) -> Onset:
+    def _placed(self, text: str, unix_s: float) -> TypedMoment:
         times = self.clock.stream_times(unix_s)
         recorded = [t for t in times if t <= self._recorded_t]
         if len(recorded) == 1:
-            return Onset(recorded[0], None)
+            return TypedMoment(recorded[0], None)
         if recorded:
             options = " or ".join(f"{t:.0f}" for t in recorded)
             raise InputError(
@@ -132,7 +132,7 @@ class DeviceTime:
                 f"the device's clock never read {text}, which is over a year before its record "
                 "begins: check the date"
             )
-        return Onset(times[0] if times else 0.0, unix_s)
+        return TypedMoment(times[0] if times else 0.0, unix_s)
 
     def _moment(self, text: str, near: datetime | None) -> datetime:
         try:

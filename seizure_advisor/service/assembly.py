@@ -150,7 +150,8 @@ def _assemble(
     advisor = bundles.start(
         lambda bundle: _advisor(config, source, deployment, memory, bundle), keep_going=keep_going
     )
-    detectors = DetectorWatch(config.detector, folder and folder.detector, advisor.swap_detector)
+    adapted = folder.detector if folder else None
+    detectors = DetectorWatch(config.detector, adapted, advisor.swap_detector)
     detectors.start(keep_going=keep_going)
     parts = Parts(config, source, deployment, advisor, bundles, detectors, memory)
     if config.links or memory:  # Without links it still keeps the mute and the alarms for later.

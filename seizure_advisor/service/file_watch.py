@@ -31,7 +31,7 @@ class FileWatch:
         return True
 
     def _signatures(self) -> list[tuple[int, ...] | None]:
-        return [path and _signature(path) for path in self._paths]
+        return [_signature(path) if path else None for path in self._paths]
 
 
 def _signature(path: Path) -> tuple[int, ...] | None:

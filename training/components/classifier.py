@@ -62,7 +62,8 @@ def logits(network: ComponentNetwork, views: Views, turns: int = STRETCHES) -> S
             for turn in range(turns):
                 inputs = network_inputs(network, views, rows, turn, (-1) ** turn)
                 total[rows] += network(*inputs).cpu().numpy()
-    return total / turns
+    total /= turns
+    return total
 
 
 def network_inputs(

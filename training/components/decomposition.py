@@ -99,8 +99,8 @@ def _regressed(
     sources: Floats, recorded_uv: Floats, channels: Sequence[str], labels: Sequence[str]
 ) -> Decomposition:
     """Both ways by regression, since ICA may have seen another reference."""
-    unmixing = np.linalg.lstsq(recorded_uv.T, sources.T, rcond=1e-6)[0].T
-    fields_uv = np.linalg.lstsq(sources.T, recorded_uv.T, rcond=None)[0]
+    unmixing = np.linalg.lstsq(recorded_uv.T, sources.T, rcond=1e-6)[0].T.astype(np.float64)
+    fields_uv = np.linalg.lstsq(sources.T, recorded_uv.T, rcond=None)[0].astype(np.float64)
     return Decomposition(tuple(channels), unmixing, fields_uv, sources, tuple(labels))
 
 

@@ -46,7 +46,8 @@ def shapley_values(
                 after = score(mixed)
                 values[:, player] += sign * (after - before)
                 before = after
-    return values / (2 * len(background))
+    values /= 2 * len(background)
+    return values
 
 
 def partial_dependence(

@@ -9,7 +9,7 @@ from device_runtime.recordings.seizures.entries import ListedSeizure, Uncounted
 
 
 @dataclass
-class Found:
+class FoundSeizure:
     span: SeizureSpan
     marks: list[ListedSeizure]
 
@@ -21,14 +21,14 @@ class Findings:
     ``others`` counts the remaining annotations, among which a user may know a seizure's mark.
     """
 
-    seizures: list[Found] = field(default_factory=list)
+    seizures: list[FoundSeizure] = field(default_factory=list)
     uncounted: list[Uncounted] = field(default_factory=list)
     others: Counter[str] = field(default_factory=Counter)
 
 
-def joined(seizures: Iterable[Found], note: Callable[[str], None]) -> list[Found]:
+def joined(seizures: Iterable[FoundSeizure], note: Callable[[str], None]) -> list[FoundSeizure]:
     """In order, with those that overlap made one."""
-    merged: list[Found] = []
+    merged: list[FoundSeizure] = []
     overlaps = 0
     for found in sorted(seizures, key=lambda found: found.span):
         last, span = merged[-1].span if merged else None, found.span

@@ -14,7 +14,7 @@ from device_runtime.recordings.options import ReadOptions
 from device_runtime.recordings.recording import Recording
 from device_runtime.recordings.seizures.embedded import read_embedded
 from device_runtime.recordings.seizures.entries import ListedSeizure, SeizureList, Uncounted
-from device_runtime.recordings.seizures.findings import Findings, Found, joined
+from device_runtime.recordings.seizures.findings import Findings, FoundSeizure, joined
 from device_runtime.recordings.seizures.lists import read_list, recording_key
 from device_runtime.recordings.tables import dates
 
@@ -51,7 +51,9 @@ class _Placer:
         marked = []
         for part in self._recording.parts:
             for entry, listed_start_s in self._entries(part, listed.get(part.file.path)):
-                marked += [Found(s, [entry]) for s in self._in_file(entry, part, listed_start_s)]
+                marked += [
+                    FoundSeizure(s, [entry]) for s in self._in_file(entry, part, listed_start_s)
+                ]
         for path in self._contents.orphans:
             if count := len(read_list(path, self._options).entries):
                 self._note(f"{path.name} has no recording, so its {count} seizures are not used")
@@ -203,7 +205,7 @@ class _Placer:
         except ValueError as error:
             raise RecordingError(f"{entry.where}: {error}") from None
 
-    def _from_diary(self, diary: SeizureList, marked: list[Found]) -> Iterator[Found]:
+    def _from_diary(self, diary: SeizureList, marked: list[FoundSeizure]) -> Iterator[FoundSeizure]:
         recording = self._recording
         entries = [entry for entry in diary.entries if entry.file is None]
         onsets = [found.span.onset_s for found in marked]
@@ -218,7 +220,7 @@ class _Placer:
                     repeats += 1
                 elif inside or self._options.stray_seizures == "keep":
                     unrecorded += inside and not recording.is_recorded(seizure.onset_s)
-                    yield Found(seizure, [entry])
+                    yield FoundSeizure(seizure, [entry])
         self._report_diary(diary, entries, outside)
         if unrecorded:
             self._note(f"{diary.path.name}: {unrecorded} seizures fall in gaps, and have no EEG")

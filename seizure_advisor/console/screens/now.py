@@ -23,7 +23,7 @@ _ACTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
 }
 
 
-class Mute(msgspec.Struct):
+class MuteRequest(msgspec.Struct):
     seconds: Annotated[float, msgspec.Meta(ge=0)]
 
 
@@ -48,7 +48,7 @@ def traces() -> dict[str, Any]:
 
 @routes.post("/now/mute")
 def mute() -> dict[str, str]:
-    seconds = sent(Mute).seconds
+    seconds = sent(MuteRequest).seconds
     device().command("mute", seconds=seconds)
     return {"message": f"Muted for {lasted(seconds)}." if seconds else "Sound is back on."}
 

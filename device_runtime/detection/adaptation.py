@@ -16,7 +16,7 @@ from device_runtime.state.folder import StateFolder, create_private, sync_folder
 from device_runtime.state.journal import open_journal
 from device_runtime.storage.atomic import atomic_path
 
-MOST_REJECTED = 50
+MOST_REJECTED = 30
 """Only the latest are read, which bounds the time. Every confirmed seizure is."""
 _LONGEST_S = {True: PROLONGED_S + 30, False: 90}
 _TAIL_S = 10
@@ -92,11 +92,12 @@ def decide(
         reason = "it is no better than the detector in use"
     else:
         message = (
-            f"The personal detector is adopted. Tried in time order, it lost none of "
-            f"{trial.seizures} confirmed seizures, and false marks went from "
+            "The personal detector is adopted. Tried in time order, false marks went from "
             f"{trial.false_before} to {trial.false_after}."
         )
-        if not seizures:
+        if seizures:
+            message += f" It keeps every confirmed seizure ({seizures})."
+        else:
             message += " No seizure of this wearer is on record yet, so it is untried on those."
         return head, Outcome(True, message, *counts)
     return None, Outcome(False, f"Nothing was changed: {reason}.", *counts)

@@ -23,6 +23,8 @@ from device_runtime.stream import Block, Source, StreamInfo
 
 LEAD_S = 120
 """The EEG that should come before a stretch, for the detector to know its background."""
+FULL_LEAD_S = 480
+"""And for it to score much as it did live: the background remembers that long."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,11 @@ class Reviewer:
         self._engine = engine or choose_engine()
         self._denoiser = denoiser or load_denoiser()
 
-    def score(self, source: Source, start_s: float = 0, end_s: float = np.inf) -> Evidence:
-        """The steps that end from ``start_s`` to ``end_s``. Only `LEAD_S` before is processed."""
-        part = _Part(source.info, source, max(start_s - LEAD_S, 0), end_s)
+    def score(
+        self, source: Source, start_s: float = 0, end_s: float = np.inf, lead_s: float = LEAD_S
+    ) -> Evidence:
+        """The steps that end from ``start_s`` to ``end_s``. Only ``lead_s`` before is processed."""
+        part = _Part(source.info, source, max(start_s - lead_s, 0), end_s)
         scorer = Scorer(self.model, source.info.channels, self._engine, part.start_s)
         outputs = run_chain(part, self._denoiser, self._engine)
         steps = [step for output in outputs for step in scorer.push(output) if step.t >= start_s]
@@ -86,7 +90,7 @@ class Reviewer:
         files = [
             file
             for file in list_eeg(StateFolder(folder).eeg)
-            if file.start_s < end_s and file.latest_end_s + 1 > start_s - LEAD_S
+            if file.start_s < end_s and file.latest_end_s + 1 > start_s - FULL_LEAD_S
         ]
         with open_journal(folder) as journal:
             try:
@@ -96,7 +100,7 @@ class Reviewer:
             except InputError:  # None of the files is there, or can be read.
                 return Evidence([], self.model.rule)
         shift_s = recorded.at(start_s) - start_s
-        found = self.score(recorded, start_s + shift_s, end_s + shift_s)
+        found = self.score(recorded, start_s + shift_s, end_s + shift_s, FULL_LEAD_S)
         return replace(found, steps=[step._replace(t=step.t - shift_s) for step in found.steps])
 
 

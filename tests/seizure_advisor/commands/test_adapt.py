@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -126,6 +127,13 @@ def test_a_recorded_stretch_is_scored_in_stream_time(state):
     assert (found.t[0], found.t[-1]) == (380, 460)
     assert found.scores[found.t <= 400].max() < found.rule.threshold
     assert found.events[0].t == pytest.approx(400, abs=8)
+
+
+def test_a_recorded_stretch_is_scored_as_it_was_live(state):
+    info, block = wearer(1)
+    live = Reviewer().score(SimpleNamespace(info=info, blocks=lambda: [block]), 0, 500)
+    again = Reviewer().score_recorded(state.path, 440, 500)
+    assert again.scores == pytest.approx(live.scores[live.t >= 440], abs=0.2)
 
 
 def test_it_needs_no_more_than_a_plain_install(state):

@@ -29,7 +29,7 @@ def fit(kind: type[DetectorNetwork], batches: Batches, steps: int, seed: int) ->
     rng, mining_steps = np.random.default_rng(seed), [round(share * steps) for share in _MINE_AT]
     batches.favour(np.ones(len(batches.calm), np.float32), 0)  # Another fit may have used them.
     with on_device(kind()) as network:
-        optimiser = torch.optim.AdamW(network.parameters(), weight_decay=_DECAY, foreach=True)
+        optimiser = torch.optim.AdamW(network.parameters(), weight_decay=_DECAY)
         for step in tqdm(range(steps), "fitting", mininterval=10):
             if step in mining_steps:
                 batches.favour(_hardness(network, batches), _HARD_SHARE)

@@ -144,10 +144,13 @@ def test_each_network_learns_to_tell_large_from_small(kind):
     assert network.outputs(views + 2)[..., 0].min() > network.outputs(views)[..., 0].max()
 
 
-def test_no_tensor_is_left_behind_on_a_gpu():
-    batches = Batches([group("a", 2, label, ictal=label) for label in (True, False)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", NETWORKS.values())
+def test_no_tensor_is_left_behind_on_a_gpu(kind):
+    shape = VIEWS[kind.view].SHAPE
+    batches = Batches([group("a", 2, label, ictal=label, shape=shape) for label in (True, False)])
     with pretend_gpu():
-        network = fit(SpectrogramNetwork, batches, 2, seed=0)
+        network = fit(kind, batches, 2, seed=0)
     assert np.isfinite(network.outputs(batches.calm)).all()
 
 

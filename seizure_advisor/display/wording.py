@@ -110,7 +110,7 @@ def _describe(entry: Mapping[str, Any]) -> str:
             return f"{state}: {fault_name(entry)}" + (f" ({d})" if (d := entry["detail"]) else "")
         case "seizure":
             delay = span(entry["detected_t"] - entry["t"])
-            return f"the detector marked a possible seizure, {delay} after its onset"
+            return f"the detector marked a possible seizure, {delay} after its estimated onset"
         case "sustained":
             return f"the possible seizure has lasted {span(entry['detected_t'] - entry['t'])}"
         case "prolonged":

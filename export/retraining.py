@@ -124,7 +124,10 @@ class Retraining:
             return NewBundle(run, bundle, look, None, None)
         if running.policy != bundle.policy:
             _log.warning("the alarm rule changes from %s to %s", running.policy, bundle.policy)
+        device = Deployment(on_amplifier=not patient.simulated, inverted=source.inverted)
         try:
+            if misfit := device.misfit(running, source.info):
+                raise InputError(misfit)
             theirs = RecordedPatient(journal, files, running.channels, rewired=self.rewired)
             running.check_rate(theirs.info.rate_hz)
         except InputError as error:
@@ -134,7 +137,6 @@ class Retraining:
         since_s = source.at(next(ran_t, float("inf")))
         engine = choose_engine(min(running.engines, key=lambda name: name != exported.engine))
         found = compare(run, exported.replay, theirs, running, since_s, engine)
-        device = Deployment(on_amplifier=not patient.simulated, inverted=source.inverted)
         trusted = device.trusts(running, source.info) and not failed
         why_not = objection(found.new, found.running, bundle.validated, trusted, gate)
         return NewBundle(run, bundle, look, found, why_not)

@@ -12,6 +12,7 @@ from device_runtime.recordings import open_recording
 from device_runtime.recordings.folder import SKIPPED_FOLDERS
 from training.models import create_model
 from training.prediction.settings import Settings
+from training.simulation.folder import is_simulated
 
 _WITHIN_A_PATIENT = re.compile(r"ses-.*|eeg|.*\.(edf|bdf)", re.IGNORECASE)
 _A_TIME = re.compile(
@@ -93,6 +94,8 @@ def _refuse_one_stay(cohort: Path, folders: Sequence[Path]) -> None:
     """Folders on one montage that follow each other closely may be anybody's days."""
     stays = []
     for folder in folders:
+        if is_simulated(folder):
+            return
         try:
             recording = open_recording(folder)
         except InputError:

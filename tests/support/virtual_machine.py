@@ -18,7 +18,16 @@ from pathlib import Path
 
 BLUETOOTHD = "/usr/libexec/bluetooth/bluetoothd"
 _PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
-_TOOLS = ("qemu-system-x86_64", "btvirt", "busybox", "dbus-daemon", "modprobe", "apt-get", "make")
+_TOOLS = (
+    "qemu-system-x86_64",
+    "btvirt",
+    "busybox",
+    "dbus-daemon",
+    "modprobe",
+    "apt-get",
+    "make",
+    "gcc",
+)
 # The ciphers come first: key agreement tests itself as it loads, and needs them to pass.
 _MODULES = (
     *("sha3_generic", "sha512_generic", "jitterentropy_rng", "ctr", "ecb", "cmac", "drbg"),
@@ -27,6 +36,7 @@ _MODULES = (
 )
 _PREFIX = "/opt/seizure-advisor"
 _HEADER = Path(__file__).with_name("virtual_machine_header.c")
+_RADIO = Path(__file__).with_name("virtual_machine_radio.c")
 _INIT = """#!/busybox sh
 /busybox mkdir /bin /host /memory /guest
 /busybox --install -s /bin
@@ -81,6 +91,7 @@ def run(module, job, timeout_s, *, systemd=False, dongle=None):
     image = _image()
     project = Path(__file__).resolve().parents[2]
     start = _installation(project) + (_UNDER_SYSTEMD if systemd else _ALONE)
+    subprocess.run(["gcc", "-shared", "-fPIC", "-o", job / "radio.so", _RADIO], check=True)
     (job / "start.sh").write_text(f"export PATH={shlex.quote(_PATH)}\n{start}")
     (job / "command.sh").write_text(
         f"export PATH={shlex.quote(_PATH)} HOME=/run TMPDIR=/run OPENBLAS_NUM_THREADS=1\n"

@@ -66,7 +66,9 @@ def start_adapters(count):
     # The kernel gives up on an adapter that takes 2 s to answer, as one may on a busy host.
     while True:
         radio = subprocess.Popen(
-            ["nice", "-n-20", "btvirt", "-L", f"-l{count}"], stdout=subprocess.DEVNULL
+            ["nice", "-n-20", "btvirt", "-L", f"-l{count}"],
+            stdout=subprocess.DEVNULL,
+            env=os.environ | {"LD_PRELOAD": "/run/job/radio.so"},
         )
         for _ in range(20):
             time.sleep(0.5)

@@ -67,6 +67,7 @@ def study(capsys, cohort, out, *flags):
 ONE_METHOD = ["--models", "compact", "--eeg", "noisy", "--training", "standard"]
 
 
+@pytest.mark.slow
 def test_the_grid_is_run_and_failed_patients_lose_no_others(cohort, tmp_path, capsys):
     status, found = study(capsys, cohort, tmp_path, "--no-costs", "--json")
     assert status == 1
@@ -86,6 +87,7 @@ def test_the_grid_is_run_and_failed_patients_lose_no_others(cohort, tmp_path, ca
     assert "few failed in 1 of 1 methods" in text
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_results_as_this_process(
     cohort, cluster, tmp_path, capsys, monkeypatch
 ):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 
 from device_runtime.inference.engines import Engine, Network
@@ -16,6 +17,7 @@ class Deep(torch.nn.Module):
         return torch.cat([steps.flatten(1), last.transpose(0, 1).flatten(1)], dim=1)
 
 
+@pytest.mark.slow
 def test_a_fused_lstm_matches_pytorch_and_remembers_no_earlier_call():
     torch.manual_seed(0)
     network, x = Deep(), 3 * torch.randn(4, 12, 3)

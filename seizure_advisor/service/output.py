@@ -1,7 +1,6 @@
 """What ``run`` prints: every event as JSON, or a timeline of what changed."""
 
 import json
-import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -47,7 +46,7 @@ class Narration:
             self._origin_t = entry["t"]
             return self._heading(entry)
         if kind == "summary":
-            return [*self._labelled(math.inf), "", self._summary(entry)]
+            return [*self._labelled(entry["t"]), "", self._summary(entry)]
         t = entry.get("detected_t", entry["t"])
         lines = self._labelled(t)
         if kind == "alarm":

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.support.proc import memory_mb
+from benchmarks.support.tables import print_table
 from device_runtime.recordings import (
     EdfSignal,
     EdfWriter,
@@ -126,23 +127,25 @@ def _measure(path: Path, action: str) -> dict[str, float]:
     return {"cpu_s": time.process_time() - began_s, "peak_mb": memory_mb() or 0}
 
 
+def _cost(make: Callable[[Path, int], Path], size: int, action: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            sys.executable,
+            "-m",
+            "benchmarks.reading",
+            str(make(Path(folder), size)),
+            action,
+        ]
+        found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    return f"{found['peak_mb']:.0f} MB, {found['cpu_s']:.2f} s"
+
+
 def main() -> None:
-    print("| Job | Usual size | Ten times |\n|---|---|---|")
-    for name, make, usual, action in _JOBS:
-        results = []
-        for size in (usual, 10 * usual):
-            with tempfile.TemporaryDirectory() as folder:
-                command = [
-                    sys.executable,
-                    "-m",
-                    "benchmarks.reading",
-                    make(Path(folder), size),
-                    action,
-                ]
-                done = subprocess.run(list(map(str, command)), capture_output=True, check=True)
-            results.append(json.loads(done.stdout))
-        cells = [f"{r['peak_mb']:.0f} MB, {r['cpu_s']:.2f} s" for r in results]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    rows = (
+        (name, _cost(make, usual, action), _cost(make, 10 * usual, action))
+        for name, make, usual, action in _JOBS
+    )
+    print_table("Job|Usual size|Ten times", rows)
 
 
 if __name__ == "__main__":

@@ -119,7 +119,7 @@ async def approach(bluez, adapter, path):
     while True:
         objects = await bluez.call("/", "org.freedesktop.DBus.ObjectManager.GetManagedObjects")
         peer = objects.get(path, {}).get(DEVICE)
-        with suppress(BluezError):
+        try:
             if peer is None:
                 await bluez.call(adapter.path, "org.bluez.Adapter1.StartDiscovery")
                 await asyncio.sleep(0.5)
@@ -129,6 +129,8 @@ async def approach(bluez, adapter, path):
             elif peer["ServicesResolved"]:
                 found = {p: i[CHARACTERISTIC] for p, i in objects.items() if CHARACTERISTIC in i}
                 return {c["UUID"]: p for p, c in found.items() if p.startswith(path)}
+        except BluezError as error:
+            print(f"the stranger tries again: {error}", flush=True)
         await asyncio.sleep(0.5)
 
 

@@ -13,6 +13,7 @@ _MAX_SLOTS = 86_400
 _BLIND, _NEGATIVE, _POSITIVE, _SPENT = _VOTES = range(4)
 
 ALARM_RULES = ("once", "published")
+LONGEST_WINDOW_S = 300
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,10 @@ class AlarmPolicy:
     alarm_rule: str = "once"
 
     def __post_init__(self) -> None:
-        if not (1 <= self.window_s <= 300 and self.window_s == int(self.window_s)):
-            raise InputError(f"a window must be 1 to 300 whole seconds, not {self.window_s}")
+        if not (1 <= self.window_s <= LONGEST_WINDOW_S and self.window_s == int(self.window_s)):
+            raise InputError(
+                f"a window must be 1 to {LONGEST_WINDOW_S} whole seconds, not {self.window_s}"
+            )
         if not 0 <= self.sph_s <= 86_400:
             raise InputError(f"SPH must be from 0 to 24 hours, not {self.sph_s} s")
         if not self.window_s <= self.sop_s <= _MAX_SLOTS:

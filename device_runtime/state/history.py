@@ -3,6 +3,7 @@
 from array import array
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,7 @@ from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.state.clock import Anchor, ClockMap
 from device_runtime.state.diary import ConfirmedSeizure, DiaryEntry, confirmed_seizures
 from device_runtime.state.folder import StateFolder
-from device_runtime.state.journal import JournalEntry, open_journal
+from device_runtime.state.journal import Journal, JournalEntry, open_journal
 
 _LONGEST_UNCOUNTED_S = 90 * 86_400  # A greater leap is a clock that was set, not time that passed.
 
@@ -32,8 +33,8 @@ class TrueTime:
     def __call__(self, t: ArrayLike, *, ending: bool = False) -> NDArray[np.float64]:
         """With ``ending``, the very moment of a restart belongs to the run before it."""
         times = np.asarray(t, np.float64)
-        restarts = np.searchsorted(self._restarts_t, times, "left" if ending else "right")
-        return np.asarray(times + self._added_s[restarts])
+        side: Literal["left", "right"] = "left" if ending else "right"
+        return np.asarray(times + self._added_s[np.searchsorted(self._restarts_t, times, side)])
 
     def at(self, t: float, *, ending: bool = False) -> float:
         return float(self(t, ending=ending))
@@ -88,11 +89,7 @@ def is_state_folder(path: Path) -> bool:
 def read_record(folder: Path) -> DeviceHistory:
     """Read the journal. The service may be running."""
     with open_journal(folder) as journal:
-        values = array("d")
-        for window in journal.entries(["window"]):
-            probability = np.nan if window["probability"] is None else window["probability"]
-            values.extend((window["t"], window["usable"], probability, window["firing_power"]))
-        window_t, usable, probabilities, firing_power = np.array(values).reshape(-1, 4).T
+        window_t, usable, probabilities, firing_power = _windows(journal)
         bundles, starts = list(journal.entries(["bundle"])), list(journal.entries(["start"]))
         lengths_s = np.array(
             [b.get("window_s", AlarmPolicy.window_s) for b in ({}, *bundles)], float
@@ -127,6 +124,17 @@ def read_record(folder: Path) -> DeviceHistory:
             simulated=any(start.get("simulated") for start in starts),
             clock=ClockMap(_shifted(anchor, true) for anchor in anchors),
         )
+
+
+def _windows(journal: Journal) -> list[NDArray[np.float64]]:
+    """Their end, whether usable, probability and firing power. A year has millions."""
+    t, usable, probability, firing_power = array("d"), array("b"), array("d"), array("d")
+    for window in journal.entries(["window"]):
+        t.append(window["t"])
+        usable.append(window["usable"])
+        probability.append(np.nan if window["probability"] is None else window["probability"])
+        firing_power.append(window["firing_power"])
+    return [np.asarray(column) for column in (t, usable, probability, firing_power)]
 
 
 def _fault(entry: JournalEntry, true: TrueTime) -> Fault:

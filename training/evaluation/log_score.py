@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from device_runtime.errors import InputError
-from device_runtime.prediction.firing_power import AlarmPolicy
+from device_runtime.prediction.firing_power import LONGEST_WINDOW_S, AlarmPolicy
 from device_runtime.prediction.onsets import LateLabel
 from device_runtime.recordings import SeizureSpan, lead_seizures
 from training.evaluation.logs import AlarmLog
@@ -14,11 +14,12 @@ from training.evaluation.score import Score, score_alarms, score_windows
 from training.evaluation.spans import Spans, Times
 
 
-def window_length_s(window_t: Times) -> float:
-    """The usual step from one window to the next."""
+def _window_length_s(window_t: Times) -> float:
+    """The usual step from one window to the next, unless most steps are gaps."""
     if len(window_t) < 2:
         return AlarmPolicy.window_s
-    return max(1, round(float(np.quantile(np.diff(window_t), 0.25, overwrite_input=True))))
+    step_s = max(1, round(float(np.quantile(np.diff(window_t), 0.25, overwrite_input=True))))
+    return step_s if step_s <= LONGEST_WINDOW_S else AlarmPolicy.window_s
 
 
 def log_policy(log: AlarmLog, sph_s: float | None, sop_s: float | None) -> AlarmPolicy:
@@ -29,7 +30,7 @@ def log_policy(log: AlarmLog, sph_s: float | None, sop_s: float | None) -> Alarm
         )
     claimed = next(iter(log.horizons_s), (AlarmPolicy.sph_s, AlarmPolicy.sop_s))
     return AlarmPolicy(
-        window_length_s(log.window_t),
+        _window_length_s(log.window_t),
         claimed[0] if sph_s is None else sph_s,
         claimed[1] if sop_s is None else sop_s,
     )

@@ -13,10 +13,9 @@ from device_runtime.prediction.firing_power import AlarmPolicy
 from device_runtime.prediction.onsets import LateLabel
 from training.evaluation import chance, statistics
 from training.evaluation.coverage import representative
-from training.evaluation.spans import Spans, Times
+from training.evaluation.spans import Spans, Times, in_parts
 
 POSTICTAL_S = 1800
-_PART = 1 << 16
 
 Outcome = Literal[
     "true", "false", "late", "ictal", "postictal", "untested", "repeat", "outside", "open"
@@ -229,14 +228,9 @@ def score_windows(
     judged = ~np.isnan(values)
     t = _finite(window_t)
     length_s = np.broadcast_to(policy.window_s if window_s is None else window_s, t.shape)
-    # A log may have millions of windows, so no more than a part is ever copied.
-    parts = [slice(start, start + _PART) for start in range(0, len(t), _PART)]
-    watched = Spans()
-    for part in parts:
-        watched |= Spans.around(t[part][judged[part]], -length_s[part][judged[part]], 0)
     score = score_alarms(
         alarms_s,
-        watched,
+        Spans.of_windows(t, length_s, judged),
         tested_s=tested_s,
         seizures_s=seizures_s,
         policy=policy,
@@ -249,7 +243,7 @@ def score_windows(
     due = Spans.around(tested_s, -policy.refractory_s, -policy.sph_s)
     near = Spans.around(onsets, -policy.refractory_s, postictal_s)
     preictal, kept = np.zeros((2, len(t)), bool)
-    for part in parts:
+    for part in in_parts(len(t)):
         middle_t = t[part] - length_s[part] / 2
         preictal[part] = due.contains(middle_t)
         kept[part] = judged[part] & (preictal[part] | ~near.contains(middle_t))

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 Times = NDArray[np.float64]
 
 _TOUCHING_S = 1e-6
+_PART = 1 << 16
+
+
+def in_parts(count: int) -> list[slice]:
+    """A record may have millions of windows, of which no more than a part should be copied."""
+    return [slice(start, start + _PART) for start in range(0, count, _PART)]
 
 
 class Spans:
@@ -36,6 +42,14 @@ class Spans:
         return cls(times + from_s, times + to_s)
 
     @classmethod
+    def of_windows(cls, ends_s: Times, lengths_s: Times, chosen: NDArray[np.bool_]) -> "Spans":
+        """The time that the chosen ones cover."""
+        spans = cls()
+        for part in in_parts(len(ends_s)):
+            spans |= cls.around(ends_s[part][chosen[part]], -lengths_s[part][chosen[part]], 0)
+        return spans
+
+    @classmethod
     def of_recording(cls, recording: "Recording") -> "Spans":
         """The time for which it has samples."""
         gaps = cls([gap.onset_s for gap in recording.gaps], [gap.end_s for gap in recording.gaps])
@@ -51,6 +65,10 @@ class Spans:
     def total_s(self) -> float:
         """How much time there is."""
         return float((self.ends_s - self.starts_s).sum())
+
+    @property
+    def _edges_s(self) -> Times:
+        return np.column_stack((self.starts_s, self.ends_s)).ravel()
 
     def __len__(self) -> int:
         return len(self.starts_s)
@@ -70,16 +88,14 @@ class Spans:
 
     def contains(self, t: ArrayLike) -> NDArray[np.bool_]:
         """Whether each time is after a start and not after its end, as a window's end would be."""
-        times = np.asarray(t, np.float64)
-        return np.asarray(
-            np.searchsorted(self.starts_s, times) > np.searchsorted(self.ends_s, times)
-        )
+        passed = np.searchsorted(self._edges_s, np.asarray(t, np.float64))
+        return np.asarray(passed.astype(np.uint8) % 2 == 1)
 
     def between_s(self, from_s: ArrayLike, to_s: ArrayLike) -> Times:
         """How much of the set lies in each stretch."""
         first, last = np.asarray(from_s, np.float64), np.asarray(to_s, np.float64)
         if not len(self):
             return np.zeros(np.broadcast(first, last).shape)
-        edges = np.column_stack((self.starts_s, self.ends_s)).ravel()
+        edges = self._edges_s
         so_far = np.append(0, np.cumsum(self.ends_s - self.starts_s)).repeat(2)[1:-1]
         return np.asarray(np.interp(last, edges, so_far) - np.interp(first, edges, so_far))

@@ -6,8 +6,7 @@ import numpy as np
 
 from device_runtime.stream import Samples
 from training.evaluation import Spans
-from training.evaluation.spans import Times
-from training.report.period import Mask, Period
+from training.report.period import Hours, Mask, Period
 from training.runs import BANDS_HZ
 
 RAISED_DB = 6
@@ -57,7 +56,7 @@ class Confound:
 
 
 def confounds(
-    period: Period, hours: Times | None, band_power_db: Samples | None = None
+    period: Period, hours: Hours | None, band_power_db: Samples | None = None
 ) -> list[Confound]:
     """Those that the data can show.
 
@@ -93,7 +92,7 @@ def confounds(
     ]
 
 
-def by_hour(period: Period, hours: Times) -> list[tuple[float | None, int, int]]:
+def by_hour(period: Period, hours: Hours) -> list[tuple[float | None, int, int]]:
     """For each hour of the day: the positive share of interictal windows, alarms and seizures."""
 
     def count(times_s: list[float], hour: int) -> int:
@@ -103,7 +102,7 @@ def by_hour(period: Period, hours: Times) -> list[tuple[float | None, int, int]]
     positive, interictal = period.positive, period.interictal
     return [
         (
-            _share(positive[interictal & (hours // 1 == hour)]),
+            _share(positive[interictal & (hours == hour)]),
             count(alarms_s, hour),
             count(period.seizures_s.tolist(), hour),
         )

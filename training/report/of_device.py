@@ -13,7 +13,6 @@ from device_runtime.state.history import DeviceHistory
 from training.evaluation import Score, Spans, score_windows
 from training.evaluation.chance import first_warning
 from training.evaluation.gate import ALPHA, CLOCK_DAYS, p_words, record
-from training.evaluation.log_score import window_length_s
 from training.evaluation.score import usual_postictal_s
 from training.report.period import Period
 from training.report.sections import shared_sections
@@ -72,9 +71,10 @@ def _installed(device: DeviceHistory) -> list[tuple[float, float, str, bool]]:
 
 def _score(device: DeviceHistory, from_s: float, to_s: float) -> tuple[AlarmPolicy, Score]:
     alarms = [alarm for alarm in device.alarms if from_s < alarm.t <= to_s]
-    windows = (device.window_t > from_s) & (device.window_t <= to_s)
+    windows = slice(*np.searchsorted(device.window_t, (from_s, to_s), "right"))
     horizons_s = (alarms[-1].sph_s, alarms[-1].sop_s) if alarms else ()
-    policy = AlarmPolicy(window_length_s(device.window_t[windows]), *horizons_s)
+    lengths_s = device.window_s[windows]
+    policy = AlarmPolicy(lengths_s[-1] if len(lengths_s) else AlarmPolicy.window_s, *horizons_s)
     installed = _installed(device)
     with_model = Spans([each[0] for each in installed], [each[1] for each in installed])
     onsets_s = np.array([seizure.onset_s for seizure in device.seizures])
@@ -82,7 +82,7 @@ def _score(device: DeviceHistory, from_s: float, to_s: float) -> tuple[AlarmPoli
         [alarm.t for alarm in alarms],
         device.window_t[windows],
         device.probability[windows],
-        window_s=device.window_s[windows],
+        window_s=lengths_s,
         tested_s=onsets_s[(with_model & Spans([from_s], [to_s])).contains(onsets_s)],
         seizures_s=onsets_s,
         policy=policy,

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from device_runtime.prediction.firing_power import AlarmPolicy
 from training.evaluation import Score, Spans
-from training.evaluation.spans import Times
+from training.evaluation.spans import Times, in_parts
 
 Mask = NDArray[np.bool_]
+Hours = NDArray[np.int8]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +60,11 @@ class Period:
         near = Spans.around(self.seizures_s, -self.policy.refractory_s, self.postictal_s)
         return ~near.contains(self.t) & ~np.isnan(self.probability)
 
-    def hours_of_day(self) -> Times | None:
-        """Each window's clock time, from 0 to 24. None if the clock is not known."""
-        minutes, index = np.unique(self.t // 60, return_inverse=True)
-        moments = [self.clock(60 * minute) for minute in minutes.tolist()]
-        hours = [moment.hour + moment.minute / 60 for moment in moments if moment]
-        return np.array(hours)[index] if hours and len(hours) == len(moments) else None
+    def hours_of_day(self) -> Hours | None:
+        """Each window's hour on the clock. None if the clock is not known."""
+        hours = np.empty(len(self.t), np.int8)
+        for part in in_parts(len(hours)):
+            minutes, index = np.unique(self.t[part] // 60, return_inverse=True)
+            moments = [self.clock(60 * minute) for minute in minutes.tolist()]
+            hours[part] = np.array([moment.hour if moment else -1 for moment in moments])[index]
+        return hours if len(hours) and hours.min() >= 0 else None

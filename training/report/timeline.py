@@ -57,16 +57,16 @@ def timeline(period: Period, other: tuple[Times, Times] | None = None) -> list[R
     tested_s = [seizure.onset_s for seizure in period.score.seizure_outcomes]
     first_s = period.t[0] - period.window_s[0]
     later_s = [t for t in period.seizures_s if first_s < t <= period.t[-1]]
-    events_s = np.sort(np.concatenate((period.t, tested_s, later_s)))
+    events_s = np.concatenate((period.t, tested_s, later_s))
+    events_s.sort()
     first_s = min(first_s, events_s.min())
     # A little more than the whole, so that a seizure at the very end is not on the edge.
-    steps_s = np.diff(events_s, prepend=first_s)
-    hours = max(1.02 * steps_s[steps_s <= _LONG_GAP_S].sum() / 3600, _ROW_H[0] / 10)
+    hours = max(1.02 * _without_long_gaps_s(first_s, events_s) / 3600, _ROW_H[0] / 10)
     fits = (h for h in _ROW_H if hours <= h * (_ROWS if h < 24 else _MOST_DAILY_ROWS))
     row_h = next(fits, _ROW_H[-1])
     row_s = 3600 * (hours / math.ceil(hours / row_h) if row_h < 24 else row_h)
     whole = Spans([first_s], [events_s.max()])
-    blind = whole - Spans.around(period.t[period.usable], -period.window_s[period.usable], 0)
+    blind = whole - Spans.of_windows(period.t, period.window_s, period.usable)
     rows, start_s = [], float(first_s)
     while (index := np.searchsorted(events_s, start_s)) < len(events_s):
         empty_s = float(events_s[index]) - start_s
@@ -78,6 +78,11 @@ def timeline(period: Period, other: tuple[Times, Times] | None = None) -> list[R
         rows.append(replace(row, folded=_length(folded_s)) if folded_s else row)
         start_s += folded_s + row_s
     return rows
+
+
+def _without_long_gaps_s(first_s: float, events_s: Times) -> float:
+    steps_s = np.ediff1d(events_s, to_begin=events_s[0] - first_s)
+    return float(steps_s.sum(where=steps_s <= _LONG_GAP_S))
 
 
 def _length(seconds: float) -> str:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from device_runtime.errors import InputError
 from device_runtime.recordings import ReadOptions, SeizureSpan
 from seizure_advisor.cli import main
+from training.evaluation.log_score import log_policy
 from training.evaluation.logs import read_alarms, read_seizures
 from training.simulation import SimulatedPatient
 from training.simulation.folder import write_patient
@@ -42,6 +43,13 @@ def alarms_in(tmp_path, text, encoding="utf-8", start=START):
 )
 def test_the_ways_to_write_two_alarms(tmp_path, text, encoding):
     assert alarms_in(tmp_path, text, encoding) == [90, 5400.5]
+
+
+@pytest.mark.parametrize(("ends_s", "window_s"), [((5, 10, 15, 9000), 5), ((10, 9000), 10)])
+def test_a_gap_is_not_taken_for_the_length_of_a_window(tmp_path, ends_s, window_s):
+    lines = (json.dumps({"type": "window", "t": t, "probability": 0.1}) for t in ends_s)
+    (tmp_path / "log").write_text("\n".join(lines))
+    assert log_policy(read_alarms(tmp_path / "log", START), None, None).window_s == window_s
 
 
 @pytest.mark.parametrize(

@@ -144,6 +144,16 @@ def test_a_device_is_held_to_its_real_record(tmp_path):
     assert (tmp_path / "page.html").stat().st_mode & 0o077 == 0
 
 
+def test_a_bundle_that_saw_one_window_on_each_side_of_a_gap_is_reported(tmp_path):
+    entries = [
+        *windows(0, 1, None),
+        {"type": "bundle", "t": HOUR, "id": "brief", "validated": False},
+        windows(1, 2, 0.2)[0],
+        windows(9, 10, 0.2)[0],
+    ]
+    assert "watched for 1.0 hours" in report(write_state(tmp_path / "state", entries), tmp_path)
+
+
 @pytest.mark.parametrize("hours", [0, 1])
 def test_a_new_device_has_a_report(tmp_path, hours):
     text = report(write_state(tmp_path / "state", windows(0, hours, None)), tmp_path)

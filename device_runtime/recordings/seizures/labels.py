@@ -5,7 +5,6 @@ only if every word of it is known to be harmless, and the user decides about the
 """
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from enum import Enum, auto
 from fnmatch import fnmatchcase
@@ -14,6 +13,7 @@ from itertools import pairwise
 
 from device_runtime.dsp.electrodes import electrodes_of
 from device_runtime.recordings.options import ReadOptions
+from device_runtime.recordings.tables.text import folded
 
 
 class Meaning(Enum):
@@ -27,9 +27,7 @@ class Meaning(Enum):
 def _plain(text: str) -> str:
     """Lower case without accents, and with ``SeizureEnd`` and ``sz_end`` as two words."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=\bSz)(?=[A-Z])", " ", text[:1000])
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    text = "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ")
-    return " ".join(text.split())
+    return " ".join(folded(text).replace("_", " ").split())
 
 
 def _words(text: str) -> frozenset[str]:

@@ -2,13 +2,18 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from device_runtime.errors import RecordingError
-from device_runtime.recordings.tables.text import DELIMITERS, clean, name_and_unit, split_cells
+from device_runtime.recordings.tables.text import (
+    DELIMITERS,
+    clean,
+    folded,
+    name_and_unit,
+    split_cells,
+)
 
 SECONDS_IN = {
     **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
@@ -41,10 +46,7 @@ class Heading:
     @classmethod
     def of(cls, text: str) -> "Heading":
         name, unit = name_and_unit(text)
-        name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()
-        name = "".join(
-            c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c)
-        )
+        name = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
         words = [word for word in re.split(r"[\W_]+", _UTC.sub(" ", name)) if word not in _FILLERS]
         zone = _UTC.search(f"{name} {unit.casefold()}")
         if zone and "local" not in text.casefold():

@@ -123,6 +123,12 @@ def clean(cell: str) -> str:
     return (cell[1:] if cell.startswith('="') else cell).strip("\"' \t")
 
 
+def folded(text: str) -> str:
+    """Lower case and without accents, to compare with the words that we know."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
 def split_cells(line: str, delimiter: str) -> list[str]:
     """The cleaned cells of one line."""
     cells = line.split(None if delimiter == " " else delimiter)

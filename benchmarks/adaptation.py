@@ -20,7 +20,7 @@ from device_runtime.detection.adaptation import MOST_REJECTED, decide
 from device_runtime.detection.marks import MarkRule
 from device_runtime.detection.model import DetectorModel, load_detector
 from device_runtime.detection.personal import Case
-from device_runtime.detection.review import Evidence
+from device_runtime.detection.review import ScoredStretch
 from device_runtime.dsp.denoiser import load_denoiser
 from device_runtime.errors import AdvisorError
 from device_runtime.events import SeizureEnd
@@ -39,17 +39,21 @@ _CONFIRMED = 20
 def _cases(item: Scored, rule: MarkRule) -> Iterator[Case]:
     """The diary of a wearer who answers every mark rightly. A clip ends with its seizure."""
     onset_s = min((start_s for start_s, _ in item.clip.seizures), default=float("inf"))
-    ends = [event for event in Evidence(item.steps, rule).events if isinstance(event, SeizureEnd)]
+    ends = [
+        event for event in ScoredStretch(item.steps, rule).events if isinstance(event, SeizureEnd)
+    ]
     spans = [(end.t - end.duration_s, end.t + 10, False) for end in ends if end.t + 10 < onset_s]
     for start_s, end_s, seizure in spans + [(*span, True) for span in item.clip.seizures]:
-        yield Case(Evidence([s for s in item.steps if start_s <= s.t <= end_s], rule), seizure)
+        yield Case(ScoredStretch([s for s in item.steps if start_s <= s.t <= end_s], rule), seizure)
 
 
 def _person(model: DetectorModel, earlier: Sequence[Scored], later: Sequence[Scored]) -> Any:
     rule = model.rule
     cases = [case for item in earlier for case in _cases(item, rule)]
     head, outcome = decide(model, cases[-MOST_REJECTED:])
-    adapted = [Scored(item.clip, Evidence(item.steps, rule).doubted(head).steps) for item in later]
+    adapted = [
+        Scored(item.clip, ScoredStretch(item.steps, rule).doubted(head).steps) for item in later
+    ]
     before, after = tally(later, rule), tally(adapted, rule)
     return {
         "rejected": outcome.rejected,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from benchmarks.study.job import BUNDLE_FILE, Job, Outcome, run_job
+from benchmarks.study.job import BUNDLE_FILE, Job, JobResult, run_job
 from benchmarks.window_cost import WindowCost, measure_window_cost
 from device_runtime.errors import AdvisorError, InputError
 from device_runtime.inference.engines import choose_engine
@@ -15,14 +15,14 @@ from device_runtime.inference.engines import choose_engine
 _CONNECT_S = 10
 _log = logging.getLogger(__name__)
 
-Runner = Callable[[Sequence[Job]], list[Outcome]]
+Runner = Callable[[Sequence[Job]], list[JobResult]]
 
 
 @dataclass(frozen=True)
 class Study:
     """Every outcome, and for each model the cost on the device of one patient's bundle."""
 
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[JobResult]
     costs: Mapping[str, WindowCost]
 
 
@@ -38,7 +38,7 @@ def run_study(jobs: Sequence[Job], cluster: str | None = None, *, costs: bool = 
 
 
 def _measure(
-    jobs: Sequence[Job], outcomes: Sequence[Outcome], run: Runner
+    jobs: Sequence[Job], outcomes: Sequence[JobResult], run: Runner
 ) -> dict[str, WindowCost]:
     samples = {each.method.model: each for each in reversed(outcomes) if each.score}
     exports = []
@@ -62,7 +62,9 @@ def _measure(
     return costs
 
 
-def _gather(jobs: Sequence[Job], results: Sequence[Callable[[], list[Outcome]]]) -> list[Outcome]:
+def _gather(
+    jobs: Sequence[Job], results: Sequence[Callable[[], list[JobResult]]]
+) -> list[JobResult]:
     outcomes = []
     for number, (job, result) in enumerate(zip(jobs, results, strict=True), 1):
         try:

@@ -30,7 +30,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """One method on one patient: a score, or the error that prevented it."""
 
     patient: str
@@ -61,14 +61,14 @@ class Job:
     restart: bool = False
     device: str = "cpu"
 
-    def failed(self, error: BaseException, methods: Sequence[Method] = ()) -> list[Outcome]:
+    def failed(self, error: BaseException, methods: Sequence[Method] = ()) -> list[JobResult]:
         """The outcomes of some methods, or of all, after an error."""
         ours = isinstance(error, AdvisorError | OSError)
         cause = " ".join((str(error) if ours else f"{type(error).__name__}: {error}").split())
-        return [Outcome(self.folder.name, each, error=cause) for each in methods or self.methods]
+        return [JobResult(self.folder.name, each, error=cause) for each in methods or self.methods]
 
 
-def run_job(job: Job) -> list[Outcome]:
+def run_job(job: Job) -> list[JobResult]:
     """A method that fails loses no other. Finished runs are reused, and the windows deleted."""
     with _ONE_AT_A_TIME, fitting_on(job.device):
         patient = open_patient(job.path, job.reading)
@@ -86,7 +86,7 @@ def run_job(job: Job) -> list[Outcome]:
         return outcomes
 
 
-def _run_method(job: Job, patient: Patient, method: Method) -> Outcome:
+def _run_method(job: Job, patient: Patient, method: Method) -> JobResult:
     folder, cache = job.folder / method.folder_name, job.folder / CACHE_FOLDER
     if job.restart or job.engines or not (folder / RUN_FILE).exists():
         _read_once(job, patient, method)
@@ -98,7 +98,7 @@ def _run_method(job: Job, patient: Patient, method: Method) -> Outcome:
             run, out, job.gate, patient=patient, engines=job.engines, cache=cache
         ).score
     validated = run.judge(score, job.gate).validated
-    return Outcome(job.folder.name, method, score, validated, run.simulated, run.training_s)
+    return JobResult(job.folder.name, method, score, validated, run.simulated, run.training_s)
 
 
 def _read_once(job: Job, patient: Patient, method: Method) -> None:

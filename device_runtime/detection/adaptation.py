@@ -24,7 +24,7 @@ _VAGUE_S = 60  # How far a person's timing may be out.
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Adaptation:
     """What `adapt` did.
 
     Attributes:
@@ -44,7 +44,7 @@ class Outcome:
         return asdict(self)
 
 
-def adapt(folder: Path, own: Path | None = None) -> Outcome:
+def adapt(folder: Path, own: Path | None = None) -> Adaptation:
     """Fit a personal head to the ``own`` or the shipped detector, and adopt it if it is better.
 
     The service may be running: it takes the new file by itself.
@@ -74,7 +74,7 @@ def adapt(folder: Path, own: Path | None = None) -> Outcome:
 
 def decide(
     model: DetectorModel, cases: Sequence[Case], in_use: Head | None = None
-) -> tuple[Head | None, Outcome]:
+) -> tuple[Head | None, Adaptation]:
     """The head to adopt, if any, from cases in time order."""
     seizures = sum(case.seizure for case in cases)
     head, trial = fit_head(model, cases), try_in_time_order(model, cases)
@@ -99,8 +99,8 @@ def decide(
             message += f" It keeps every confirmed seizure ({seizures})."
         else:
             message += " No seizure of this wearer is on record yet, so it is untried on those."
-        return head, Outcome(True, message, *counts)
-    return None, Outcome(False, f"Nothing was changed: {reason}.", *counts)
+        return head, Adaptation(True, message, *counts)
+    return None, Adaptation(False, f"Nothing was changed: {reason}.", *counts)
 
 
 def undo(folder: Path) -> str:

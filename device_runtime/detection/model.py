@@ -13,7 +13,7 @@ import numpy as np
 
 from device_runtime.detection.marks import MarkRule
 from device_runtime.detection.spectrogram import Evolution, Spectrogram
-from device_runtime.detection.view import View, Waveform
+from device_runtime.detection.view import RawSignal, View
 from device_runtime.errors import BundleError
 from device_runtime.inference.archive import Archive, network_files, read_archive
 from device_runtime.inference.engines import Network
@@ -24,7 +24,7 @@ SHIPPED = Path(__file__).parents[1] / "models" / "seizure.detector"
 VIEWS: dict[str, type[View]] = {
     "spectrogram": Spectrogram,
     "evolution": Evolution,
-    "waveform": Waveform,
+    "waveform": RawSignal,
 }
 """By the name that a file gives: a network knows only the view that it was trained on."""
 _EXEMPLARS = "exemplars.f16"

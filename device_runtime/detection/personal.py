@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from device_runtime.detection.model import DetectorModel, Head
-from device_runtime.detection.review import Evidence
+from device_runtime.detection.review import ScoredStretch
 
 _Floats = NDArray[np.float64]
 _RIDGE = 0.01
@@ -20,7 +20,7 @@ _SPARED = 0.95
 class Case:
     """The general detector's evidence around a confirmed seizure, or around a rejected mark."""
 
-    evidence: Evidence
+    evidence: ScoredStretch
     seizure: bool
 
     @property

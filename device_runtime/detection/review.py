@@ -28,7 +28,7 @@ FULL_LEAD_S = 480
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ScoredStretch:
     """A detector's steps through some EEG, and its rule."""
 
     steps: list[Step]
@@ -51,7 +51,7 @@ class Evidence:
         found = [event for t, score, _ in self.steps for event in marker.update(t, score)]
         return found + marker.finish()
 
-    def doubted(self, head: Head | None) -> "Evidence":
+    def doubted(self, head: Head | None) -> "ScoredStretch":
         """A general detector's evidence, as it would have been with a personal ``head``."""
         steps = [
             step
@@ -77,15 +77,15 @@ class Reviewer:
 
     def score(
         self, source: Source, start_s: float = 0, end_s: float = np.inf, lead_s: float = LEAD_S
-    ) -> Evidence:
+    ) -> ScoredStretch:
         """The steps that end from ``start_s`` to ``end_s``. Only ``lead_s`` before is processed."""
         part = _Part(source.info, source, max(start_s - lead_s, 0), end_s)
         scorer = Scorer(self.model, source.info.channels, self._engine, part.start_s)
         outputs = run_chain(part, self._denoiser, self._engine)
         steps = [step for output in outputs for step in scorer.push(output) if step.t >= start_s]
-        return Evidence(steps, self.model.rule)
+        return ScoredStretch(steps, self.model.rule)
 
-    def score_recorded(self, folder: Path, start_s: float, end_s: float) -> Evidence:
+    def score_recorded(self, folder: Path, start_s: float, end_s: float) -> ScoredStretch:
         """The same for a state folder, in stream time. It has no steps if no EEG is kept."""
         files = [
             file
@@ -98,7 +98,7 @@ class Reviewer:
             except JournalDamagedError:
                 raise
             except InputError:  # None of the files is there, or can be read.
-                return Evidence([], self.model.rule)
+                return ScoredStretch([], self.model.rule)
         shift_s = recorded.at(start_s) - start_s
         found = self.score(recorded, start_s + shift_s, end_s + shift_s, FULL_LEAD_S)
         return replace(found, steps=[step._replace(t=step.t - shift_s) for step in found.steps])

@@ -60,7 +60,7 @@ class View:
         raise NotImplementedError
 
 
-class Waveform(View):
+class RawSignal(View):
     """The last `SPAN_S` of the signal itself, below 25 Hz at 64 Hz, in units of 50 µV."""
 
     SHAPE = (1, 64 * SPAN_S, 1)

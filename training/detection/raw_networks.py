@@ -7,10 +7,10 @@ a time and end in the spectrogram network's head, so that the comparison is of t
 import torch
 from torch import Tensor, nn
 
-from device_runtime.detection.view import Waveform
+from device_runtime.detection.view import RawSignal
 from training.detection.network import DetectorNetwork, layer
 
-_SAMPLES = Waveform.SHAPE[1]
+_SAMPLES = RawSignal.SHAPE[1]
 _GROWTH = 8
 
 

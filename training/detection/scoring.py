@@ -14,7 +14,7 @@ from timescoring.scoring import EventScoring
 
 from device_runtime.detection.detector import Step
 from device_runtime.detection.marks import MarkRule
-from device_runtime.detection.review import Evidence
+from device_runtime.detection.review import ScoredStretch
 from device_runtime.events import Seizure, Sustained
 from device_runtime.state.diary import SAME_SEIZURE_S
 from training.detection.clips import HEALTHY, Clip
@@ -43,7 +43,7 @@ class Scored:
 
     def marks(self, rule: MarkRule, level: Level = Seizure) -> list[Seizure | Sustained]:
         """What the device would report at that level."""
-        events = Evidence(self.steps, rule).events
+        events = ScoredStretch(self.steps, rule).events
         return [e for e in events if isinstance(e, Seizure | Sustained) and type(e) is level]
 
 

@@ -10,7 +10,7 @@ from device_runtime.detection.detector import Step
 from device_runtime.detection.marks import MarkRule
 from device_runtime.detection.model import Head, load_detector
 from device_runtime.detection.personal import Case, Trial, fit_head
-from device_runtime.detection.review import Evidence
+from device_runtime.detection.review import ScoredStretch
 
 RULE = MarkRule(2, 2, 1, 2)
 TYPICAL, CHEWING, SCRATCHING = np.zeros(3), np.array([6, 0, 0]), np.array([0, 6, 0])
@@ -24,7 +24,9 @@ def model():
 
 def case(centre, *, seizure=False, steps=15):
     features = centre + np.random.default_rng(steps).normal(0, 0.3, (steps, 3))
-    return Case(Evidence([Step(2 * n, 4, row) for n, row in enumerate(features)], RULE), seizure)
+    return Case(
+        ScoredStretch([Step(2 * n, 4, row) for n, row in enumerate(features)], RULE), seizure
+    )
 
 
 def test_the_regression_is_scikit_learns():

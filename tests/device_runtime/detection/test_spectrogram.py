@@ -17,7 +17,7 @@ from device_runtime.detection.spectrogram import (
     Evolution,
     Spectrogram,
 )
-from device_runtime.detection.view import FORGET_AFTER_S, SETTLE_S, Waveform
+from device_runtime.detection.view import FORGET_AFTER_S, SETTLE_S, RawSignal
 from device_runtime.dsp.chain import ChainOutput
 from device_runtime.stream import Block
 from tests.support.streams import chunkings, cut, noise
@@ -92,6 +92,6 @@ def test_a_dropout_is_bridged_and_a_long_gap_is_a_new_recording(gap_s, first_s, 
 def test_the_waveform_keeps_a_slow_rhythm_and_drops_what_would_alias():
     t = np.arange(14 * 256) / 256
     samples = 50 * np.sin(2 * np.pi * np.array([[5], [59]]) * t).astype(np.float32)
-    slow, fast = np.sinh(views([Block(0, samples)], Waveform)[14][:, 0, :, 0])
+    slow, fast = np.sinh(views([Block(0, samples)], RawSignal)[14][:, 0, :, 0])
     np.testing.assert_allclose(slow, samples[0, 6 * 256 - 32 : -32 : 4] / 50, atol=0.01)
     assert np.abs(fast).max() < 0.01

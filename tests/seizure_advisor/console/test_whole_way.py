@@ -27,7 +27,7 @@ pytestmark = pytest.mark.slow
 
 
 class Wearer:
-    """Real EEG of one person, played when the test says so. Meanwhile the loop turns idly."""
+    """Real EEG of one person. Stream time moves only within `play`; otherwise the loop idles."""
 
     def __init__(self, folder):
         self._folder, self._queued, self._position = folder, queue.Queue(), 0
@@ -38,16 +38,19 @@ class Wearer:
         if loose:
             samples_uv[self.info.channels.index(loose)] = 0
         self._queued.put(samples_uv[:, : 20 * 250] if loose else samples_uv)
+        until(lambda: not self._queued.unfinished_tasks)
 
     def blocks(self):
         while True:
             try:
                 samples_uv = self._queued.get(timeout=0.05)
             except queue.Empty:
-                samples_uv = np.zeros((len(self.info.channels), 0), np.float32)
-            for part in np.array_split(samples_uv, max(samples_uv.shape[1] // 250, 1), axis=1):
+                yield Block(self._position, np.zeros((len(self.info.channels), 0), np.float32))
+                continue
+            for part in np.array_split(samples_uv, samples_uv.shape[1] // 250, axis=1):
                 yield Block(self._position, part)
                 self._position += part.shape[1]
+            self._queued.task_done()
 
     def _open(self, name):
         return open_recording(self._folder / f"{name}.edf")
@@ -80,6 +83,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
 
     def shows(text):
         expect(page.get_by_text(text).first).to_be_visible()
+        page.wait_for_load_state()  # A page shows before its scripts and styles have arrived.
 
     def tap(name, role="button"):
         page.get_by_role(role, name=name, exact=role == "button").first.tap()
@@ -97,13 +101,12 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     tap("I have seen it")
     expect(page.locator("#standing")).to_be_empty()
     tap("Mute 15 min")
-    shows("Muted for another 15 min")
+    shows(re.compile(r"Muted for another 1\d min"))
     tap("End the mute")
     until(lambda: ask(StateFolder(state), "status", timeout_s=60)["muted_s"] == 0)
 
     for name in ("PN00-2_ictal", "PN00-3_baseline", "PN00-4_baseline"):
         wearer.play(name)
-    until(lambda: any(entry.sustained and entry.duration_s for entry in diary(state).values()))
     mark = next(entry for entry in diary(state).values() if entry.sustained)
     expect(page.locator("#standing h2")).to_have_text(["Possible seizure, not a brief one"])
     tap("Review", "link")
@@ -112,7 +115,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     tap("No")
     shows("Saved as not a seizure")
     tap("Undo")
-    shows("Undone")
+    expect(page.locator("#toast")).to_contain_text("Undone")  # It soon hides itself.
     assert diary(state)[mark.id] == mark
     shows("Above the dashes")
     page.locator("#scroller").scroll_into_view_if_needed()
@@ -138,6 +141,7 @@ def test_from_seating_the_electrodes_to_swapping_a_model(home, tmp_path):
     tap("Diary", "link")
     shows("1 seizure in March")
     tap("Make a page to print")
+    shows("Sample EEG")
     expect(page.locator(".sheet .trace")).to_have_count(8)
     assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
 

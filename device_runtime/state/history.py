@@ -57,6 +57,7 @@ class DeviceHistory:
         acknowledged: When each alarm was acknowledged, by id.
         seizures: The confirmed ones, each once.
         bundles: From when each bundle ran, its id (None for no bundle), and if it was validated.
+        horizons_s: The SPH and SOP of each of them, by id.
         source: What the device last read from.
         simulated: Whether any of the EEG was.
     """
@@ -72,6 +73,7 @@ class DeviceHistory:
     seizures: list[ConfirmedSeizure]
     diary: list[DiaryEntry]
     bundles: list[tuple[float, str | None, bool]]
+    horizons_s: dict[str, tuple[float, float]]
     source: str
     simulated: bool
     clock: ClockMap
@@ -120,6 +122,7 @@ def read_record(folder: Path) -> DeviceHistory:
             seizures=[s for s in confirmed_seizures(diary) if s.onset_s >= from_t],
             diary=diary,
             bundles=[(true.at(b["t"]), b["id"], b["validated"]) for b in bundles],
+            horizons_s={b["id"]: (b["sph_s"], b["sop_s"]) for b in bundles if "sph_s" in b},
             source=starts[-1]["source"] if starts else "",
             simulated=any(start.get("simulated") for start in starts),
             clock=ClockMap(_shifted(anchor, true) for anchor in anchors),

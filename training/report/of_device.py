@@ -72,10 +72,11 @@ def _installed(device: DeviceHistory) -> list[tuple[float, float, str, bool]]:
 def _score(device: DeviceHistory, from_s: float, to_s: float) -> tuple[AlarmPolicy, Score]:
     alarms = [alarm for alarm in device.alarms if from_s < alarm.t <= to_s]
     windows = slice(*np.searchsorted(device.window_t, (from_s, to_s), "right"))
-    horizons_s = (alarms[-1].sph_s, alarms[-1].sop_s) if alarms else ()
+    installed = _installed(device)
+    ran = [device.horizons_s.get(name, ()) for since_s, _, name, _ in installed if since_s < to_s]
+    horizons_s = (alarms[-1].sph_s, alarms[-1].sop_s) if alarms else ran[-1] if ran else ()
     lengths_s = device.window_s[windows]
     policy = AlarmPolicy(lengths_s[-1] if len(lengths_s) else AlarmPolicy.window_s, *horizons_s)
-    installed = _installed(device)
     with_model = Spans([each[0] for each in installed], [each[1] for each in installed])
     onsets_s = np.array([seizure.onset_s for seizure in device.seizures])
     return policy, score_windows(

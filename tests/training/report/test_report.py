@@ -144,6 +144,13 @@ def test_a_device_is_held_to_its_real_record(tmp_path):
     assert (tmp_path / "page.html").stat().st_mode & 0o077 == 0
 
 
+def test_a_bundle_that_never_alarmed_is_scored_on_its_own_horizons(tmp_path):
+    bundle = {"type": "bundle", "t": 0, "id": "own", "validated": True, "sph_s": 120, "sop_s": 360}
+    diary = [(hours * HOUR, "confirmed", "") for hours in (0.5, 1, 1.5)]
+    text = report(write_state(tmp_path / "state", [bundle, *windows(0, 2, 0.2)], diary), tmp_path)
+    assert "0 of 3 seizures, with 0 false alarms in 1.3 interictal hours" in text
+
+
 def test_a_bundle_that_saw_one_window_on_each_side_of_a_gap_is_reported(tmp_path):
     entries = [
         *windows(0, 1, None),

@@ -73,7 +73,9 @@ def demoted(bundle: Bundle, failure: str) -> Bundle:
     """The same model, to run in shadow."""
     evidence = bundle.evidence
     verdict = f"Demoted: on its device {failure}. Its verdict had been: {evidence.verdict}"
-    return replace(bundle, evidence=replace(evidence, validated=False, verdict=verdict))
+    details = {**evidence.details, "demoted": failure}
+    evidence = replace(evidence, validated=False, verdict=verdict, details=details)
+    return replace(bundle, evidence=evidence)
 
 
 def inherited(running: Bundle | None, model: str | None) -> Settings:

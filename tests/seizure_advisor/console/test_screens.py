@@ -18,6 +18,7 @@ from device_runtime.state.diary import DiaryEntry
 from device_runtime.state.eeg.recorder import Recorder
 from device_runtime.state.journal import Journal
 from device_runtime.stream import Block, StreamInfo
+from export.succession import demoted
 from seizure_advisor.console import jobs
 from seizure_advisor.console.device import Device
 from tests.support.console_rig import diary, serving, until, visitor
@@ -173,6 +174,15 @@ def test_a_bundle_is_checked_swapped_and_swapped_back(phone, state, in_process):
     phone.post("/model/back")
     assert load_bundle(watched).id == demo.id
     assert not list(state.glob(".*"))
+
+
+def test_a_demoted_bundle_does_not_pass_for_a_promising_one(phone, state):
+    bundle = demoted(load_bundle("demo"), "it predicted 0 of the last 8 seizures")
+    bundle.save(state / "patient.bundle")
+    with Journal(state / "journal.sqlite", "write") as journal:
+        entry = journal.latest("bundle")[0] | {"id": bundle.id, "validated": False, "alerts": False}
+        journal.append([entry])
+    assert "but in use it predicted 0 of the last 8 seizures" in phone.get("/model").text
 
 
 def test_a_service_that_is_slow_to_answer_is_not_taken_for_a_stopped_one(phone, monkeypatch):

@@ -56,9 +56,10 @@ def late_labels(seizures: Iterable[Onset], marks_s: Sequence[float]) -> list[Lat
 def late_entries(diary: Sequence[DiaryEntry]) -> dict[int, LateLabel]:
     """`late_labels` of a diary by entry, from the marks that the device made and nobody rejected.
 
-    An entry that began as the detector's own mark has its onset from the EEG, and is never late.
+    The diary must be in `TrueTime`. An entry that began as the detector's own mark has its onset
+    from the EEG, and is never late.
     """
     marks_s = [e.onset_s for e in diary if e.source == "detector" and e.status != REJECTED]
-    firsts = [first for first, *_ in marks_by_seizure(diary) if not first.early_s]
+    firsts = [first for first, *_ in marks_by_seizure(diary)]
     ids = {entry.onset_s: entry.id for entry in firsts}
     return {ids[late.onset_s]: late for late in late_labels(firsts, marks_s)}

@@ -9,13 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from device_runtime.errors import InputError
-from device_runtime.prediction.onsets import LateLabel, late_entries
+from device_runtime.prediction.onsets import LateLabel
 from device_runtime.state.clock import ClockMap
 from device_runtime.state.diary import CONFIRMED, REJECTED, STATUSES, DiaryEntry
 from device_runtime.state.folder import StateFolder
 from device_runtime.state.journal import Journal, open_journal
 from seizure_advisor.commands.options import state as state_option
-from seizure_advisor.display.moments import LONGEST_SEIZURE_S, DeviceTime, began, duration_s, iso
+from seizure_advisor.display.moments import (
+    LONGEST_SEIZURE_S,
+    DeviceTime,
+    began,
+    duration_s,
+    earlier_marks,
+    iso,
+)
 from seizure_advisor.display.spreadsheet import diary_csv, diary_row
 from seizure_advisor.display.wording import lasted, printable
 
@@ -81,13 +88,13 @@ def run(args: argparse.Namespace) -> int:
             ]
         else:
             entries = [entry for entry in journal.diary() if args.status in (None, entry.status)]
-        late = late_entries(journal.diary())
+        late = earlier_marks(journal.diary(), clock)
     if args.at is not None:
         print(_echo(args.at, entries[0], clock), file=sys.stderr if args.json else sys.stdout)
     if args.csv:
         sys.stdout.writelines(diary_csv(entries, clock))
     elif args.json:
-        began_s = {number: label.began_s for number, label in late.items()}
+        began_s = {number: mark.onset_s for number, (_, mark) in late.items()}
         rows = [diary_row(entry, clock) | {"began_s": began_s.get(entry.id)} for entry in entries]
         print(json.dumps({"entries": rows}))
     else:
@@ -143,7 +150,9 @@ def _plot(entry: DiaryEntry, journal: Journal, args: argparse.Namespace) -> int:
     return 0
 
 
-def _print(entries: list[DiaryEntry], clock: ClockMap, late: dict[int, LateLabel]) -> None:
+def _print(
+    entries: list[DiaryEntry], clock: ClockMap, late: dict[int, tuple[LateLabel, DiaryEntry]]
+) -> None:
     if not entries:
         print("No entries.")
         return
@@ -157,7 +166,10 @@ def _print(entries: list[DiaryEntry], clock: ClockMap, late: dict[int, LateLabel
             f"{status:<9}  {entry.source:<8}  {printable(entry.note)}".rstrip()
         )
     for entry in (entry for entry in entries if entry.id in late):
+        label, mark = late[entry.id]
+        # To confirm the mark and leave this onset would count one seizure twice.
         print(
-            f"Entry {entry.id} {late[entry.id].words}, at the detector's mark: confirm that mark "
-            "or move this onset, or reject the mark if it was no seizure."
+            f"Entry {entry.id} {label.words}, at the detector's mark {mark.id}. If they are one "
+            f"seizure: diary confirm {entry.id} --at {mark.onset_s:.0f}; diary confirm {mark.id}. "
+            "If not, confirm or reject the mark alone."
         )

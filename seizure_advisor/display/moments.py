@@ -1,14 +1,17 @@
 """Times and durations as people type and read them."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta, timezone
 
 from device_runtime.errors import InputError
+from device_runtime.prediction.onsets import LateLabel, late_entries
 from device_runtime.recordings.tables.dates import parse_moment
 from device_runtime.state.clock import ClockMap, SystemClock, downtime
 from device_runtime.state.diary import DiaryEntry
+from device_runtime.state.history import TrueTime
 from device_runtime.state.journal import Journal
 
 LONGEST_SEIZURE_S = 86_400
@@ -16,6 +19,7 @@ _AHEAD_S = 120  # The journal is a little behind the stream, and people round to
 _BEFORE_RECORD = timedelta(days=366)  # Any earlier is more likely a slip in the year.
 _FORMS = "write it as 03:12, 3am, yesterday 22:00 or 2026-03-01 22:00, or as seconds of stream time"
 _SECONDS = re.compile(r"[0-9]{1,10}(\.[0-9]*)?")
+_DOTTED_TIME = re.compile(r"(1?[0-9]|2[0-3])\.[0-5][0-9]")
 _TIME_OF_DAY = re.compile(
     r"(?:(?P<day>today|yesterday|\d{4}-\d\d-\d\d)[ ,]+(?:at )?)?"
     r"(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?::(?P<second>\d\d))?)? ?(?:(?P<half>[ap])\.?m\.?)?",
@@ -46,6 +50,15 @@ def local(unix_s: float) -> datetime:
 def began(entry: DiaryEntry, clock: ClockMap) -> datetime | None:
     """The time of day of an entry's onset, if it is known."""
     return clock.at(entry.onset_s) if entry.unix_s is None else local(entry.unix_s)
+
+
+def earlier_marks(
+    diary: Sequence[DiaryEntry], clock: ClockMap
+) -> dict[int, tuple[LateLabel, DiaryEntry]]:
+    """By id, each entry that seems to begin earlier, and the detector's mark that shows it."""
+    true = list(map(TrueTime(clock).entry, diary))
+    marks = {t.onset_s: e for t, e in zip(true, diary, strict=True) if e.source == "detector"}
+    return {number: (late, marks[late.began_s]) for number, late in late_entries(true).items()}
 
 
 def duration_s(text: str) -> float:
@@ -102,6 +115,11 @@ class DeviceTime:
     def onset(self, text: str, near: datetime | None = None) -> TypedMoment:
         """A time of day alone is the one nearest to ``near``, or else the latest that has been."""
         if (seconds := _stream_seconds(text)) is not None:
+            if _DOTTED_TIME.fullmatch(text.strip()):
+                raise InputError(
+                    f"{text} could be a time of day or a second of stream time: "
+                    "write a time with a colon, as 03:12, and seconds as a whole number"
+                )
             if seconds > self._now_t + _AHEAD_S:
                 raise self._too_late(text)
             return TypedMoment(seconds, None)

@@ -12,7 +12,6 @@ import numpy as np
 from flask import Blueprint, Response, abort, render_template, request, send_file, url_for
 
 from device_runtime.errors import InputError
-from device_runtime.prediction.onsets import late_entries
 from device_runtime.state.diary import DEFAULT_DURATION_S, DiaryEntry
 from device_runtime.stream import RATE_HZ
 from seizure_advisor.console import jobs
@@ -20,7 +19,7 @@ from seizure_advisor.console.clip import write_clip
 from seizure_advisor.console.edits import Edit, changes, undoing
 from seizure_advisor.console.screens import device, sent
 from seizure_advisor.display.excerpt import files_at, read_excerpt
-from seizure_advisor.display.moments import began
+from seizure_advisor.display.moments import began, earlier_marks
 from seizure_advisor.display.wording import lasted
 
 routes = Blueprint("mark", __name__, url_prefix="/review/<int:number>")
@@ -44,14 +43,15 @@ def screen(number: int) -> str:
         abort(404, "That entry is not in the diary.")
     waiting = [other for other in diary if other.waiting and other.id != number]
     earlier = [other for other in waiting if other.onset_s <= entry.onset_s]
-    late = late_entries(diary).get(number)
+    late, mark = earlier_marks(diary, clock).get(number, (None, None))
     return render_template(
         "mark.html",
         entry=entry,
         moment=began(entry, clock),
         following=next(reversed(earlier or waiting), None),
         earlier_s=late and late.onset_s - late.began_s,
-        earlier_mark=late and next(other for other in diary if other.onset_s == late.began_s),
+        earlier_mark=mark,
+        marked=mark and began(mark, clock),
     )
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from datetime import datetime
 
 import pytest
@@ -16,7 +17,7 @@ from device_runtime.state.journal import Journal
 from seizure_advisor.cli import main
 from seizure_advisor.display.moments import duration_s
 from seizure_advisor.display.wording import lasted
-from tests.support.console_rig import in_rome
+from tests.support.console_rig import in_rome, visitor
 
 
 @pytest.fixture
@@ -59,7 +60,9 @@ def test_every_time_is_echoed_as_it_was_read(ask, typed, echo):
     assert json.loads(printed.out)["entries"][0]["time"].replace("T", " ") in echo
 
 
-@pytest.mark.parametrize("typed", ["0312", "03.12", "007", "13pm", "24:10", "3 o'clock", ""])
+@pytest.mark.parametrize(
+    "typed", ["0312", "03.12", "3.15", "22.30", "007", "13pm", "24:10", "3 o'clock", ""]
+)
 def test_a_time_that_could_be_misread_is_refused(ask, typed):
     assert "03:12" in ask("diary", "confirm", "1", f"--at={typed}", status=2).err
     assert "confirmed" not in ask("diary").out
@@ -74,8 +77,19 @@ def test_a_correction_stays_near_its_mark_and_the_csv_has_it(ask):
     assert ",detector,confirmed," in ask("diary", "list", "--csv").out
 
 
-def test_an_entry_after_a_mark_of_the_detector_is_called_late(ask):
-    assert "Entry 2 seems to begin 8.0 min earlier" in ask("diary", "add", "--at=22:38").out
+def test_an_entry_after_a_mark_is_called_late_and_the_remedy_leaves_one_seizure(ask, tmp_path):
+    said = ask("diary", "add", "--at=22:38").out
+    assert "Entry 2 seems to begin 8.0 min earlier" in said
+    assert re.search('href="/review/1".* to 22:30:00 ', visitor(tmp_path).get("/review/2").text)
+    for command in re.findall(r"diary (confirm [^.;]*)", said):
+        ask("diary", *command.split())
+    assert "earlier" not in ask("diary").out
+    assert ask("report", f"--out={tmp_path}/r.html").out.startswith("1 confirmed seizure in")
+
+
+def test_a_mark_before_a_night_switched_off_is_not_the_start_of_a_mornings_seizure(ask, tmp_path):
+    assert "earlier" not in ask("diary", "add", "--at=08:10").out
+    assert "seems to begin" not in visitor(tmp_path).get("/review/2").text
 
 
 def test_durations():

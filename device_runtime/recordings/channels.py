@@ -16,6 +16,7 @@ _NOT_EEG = re.compile(
     r"|stim|acc|gyro|mag|aux|batt|time|sample|index|count|packet|flow|thor|abd|chin|snor|light"
     r"|sound|posi|gsr|ppg|vns|label|class|annot|analog|digital|other|unnamed|not used"
     r"|epoch|seiz|date|delta|theta|alpha|beta|gamma|quality|imped|interpol|valid"
+    r"|blink|jaw|hsi|horseshoe|rssi|poor|attention|meditation"
     r"|(?:hr|mk|dc|dig|sti|eda|ibi|loc|roc|ref|gnd)(?![a-z]))",
     re.IGNORECASE,
 )

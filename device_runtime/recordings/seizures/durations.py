@@ -13,7 +13,7 @@ _MINUTES_SECONDS = re.compile(r"m+(?:in\w*)?[:./ ]s+(?:ec\w*)?")
 _HOURS_MINUTES = re.compile(r"h+:m+")
 _SHORT_FORMS = re.compile(r"^(\d{1,3}) ?(?:'|min|m) ?([0-5]?\d)$", re.ASCII)
 _VAGUE = re.compile(r"(?<![^\W\d])(?:sec|min|hour)|^\D+$|^\d+ ?(?:-|–|to) ?\d+$|\d ?[+?]$")
-_UNLIKELY_S = 1800
+_UNLIKELY_S = 600
 
 
 class Durations:

@@ -8,7 +8,12 @@ from pathlib import Path
 
 from device_runtime.errors import RecordingError
 from device_runtime.recordings.limits import MAX_SEIZURES
-from device_runtime.recordings.seizures.labels import Meaning, mentions_seizure, names_an_aspect
+from device_runtime.recordings.seizures.labels import (
+    Meaning,
+    mentions_seizure,
+    names_an_aspect,
+    says_onset,
+)
 from device_runtime.recordings.tables.dates import DAY_S
 
 POINT_S = 2
@@ -17,6 +22,7 @@ POINT_S = 2
 _LONGEST_PAIR_S = 4 * 3600
 _REMARK_S = 60  # A second mark this soon is of the same seizure.
 _ASPECTS_S = 600  # The onsets, or the ends, in the EEG and in the patient lie closer than this.
+_USUAL_S = 300  # Few seizures last longer.
 _QUOTED = 5
 
 
@@ -115,7 +121,8 @@ class SeizureList:
             remarks: People may have marked one onset twice, as they do among annotations.
         """
         before = len(self.entries)
-        for meaning, mark in marks:
+        unsure: list[ListedSeizure] = []
+        for (meaning, mark), inside in zip(marks, _inside(marks), strict=True):
             last = self.entries[-1] if len(self.entries) > before else None
             since_s = mark.seconds_after(last) if last else float("inf")
             other_aspect = bool(last) and names_an_aspect(mark.text) and since_s < float("inf")
@@ -125,9 +132,10 @@ class SeizureList:
                 and max(last.duration_s, mark.duration_s) < POINT_S
             ):
                 other_aspect &= mark.text not in last.text and 0 <= since_s < _ASPECTS_S
-                if other_aspect or (remarks and since_s < _REMARK_S):
+                if other_aspect or inside or (remarks and since_s < _REMARK_S):
                     self.entries[-1] = replace(last, text=f"{last.text} + {mark.text}"[:200])
                     continue
+                unsure += [mark] * (mark.onset_s is not None and 0 < since_s < _USUAL_S)
             if meaning is Meaning.ONSET:
                 self.add(mark)
             elif last and 0 <= since_s <= _latest_end_s(last, other_aspect):
@@ -141,6 +149,12 @@ class SeizureList:
                 self.notes.append(
                     f"{mark.where}: {mark.text[:40]!r} ends a seizure that has no start"
                 )
+        if unsure:
+            self.notes.append(
+                f"{unsure[0].where}: {unsure[0].text[:40]!r} is counted as a new seizure, though "
+                f"the one just before has no end ({len(unsure)} like it; --end-label TEXT or "
+                "--ignore-label TEXT settles it)"
+            )
 
     def leave_out(self, text: str, where: str) -> None:
         if text in self.uncounted:
@@ -164,6 +178,19 @@ class SeizureList:
                 f"{self.path.name}: {shown}{' and more' * (len(texts) > _QUOTED)}: not counted as "
                 "a seizure (--onset-label TEXT counts one, and --ignore-label TEXT hides it)"
             )
+
+
+def _inside(marks: list[tuple[Meaning, ListedSeizure]]) -> list[bool]:
+    """Which marks stand between one that says "onset" and its end, and so only describe it."""
+    inside, opened = [False] * len(marks), None
+    for at, (meaning, mark) in enumerate(marks):
+        if meaning is Meaning.ONSET:
+            opened = at if says_onset(mark.text) else opened
+        elif opened is not None:
+            if mark.seconds_after(marks[opened][1]) < _ASPECTS_S:
+                inside[opened + 1 : at] = [True] * (at - opened - 1)
+            opened = None
+    return inside
 
 
 def _latest_end_s(seizure: ListedSeizure, other_aspect: bool) -> float:

@@ -38,13 +38,13 @@ _SEIZURE = _words(
     "seizure seizures seiz sz szr ictal ictus anfall krampfanfall crise crisi crisis aanval napad "
     "anfald kohtaus приступ припадок 発作 发作 fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz "
     "anfalls anfalles napadu приступа záchvat záchvatu nöbet roham κρίση 발작 發作 convulsão "
-    "convulsión convulsione"
+    "convulsión convulsione gtcs fbtcs fias"
 )
 # In a diary these are seizures. Among a technician's notes they may only describe one.
 _KIND = _words(
     "convulsion convulsions convulsive tonic atonic clonic myoclonic "
-    "myoclonus absence absences absenz focal partial generalised generalized gtc gtcs tc fbtc "
-    "fbtcs fias fas cps fit fits grandmal petitmal dropattack statusepilepticus spasm spasms "
+    "myoclonus absence absences absenz focal partial generalised generalized gtc tc tcs fbtc "
+    "hypermotor fas cps fit fits grandmal petitmal dropattack statusepilepticus spasm spasms "
     "gelastic tonicclonic nonconvulsive nonmotor myoclonia jacksonian jacksonianmarch "
     "behaviourarrest behaviorarrest ausencia assenza mioclonia"
 )
@@ -55,12 +55,15 @@ _BEGINS = _words(
 _ENDS = _words(
     "end ends ended ending stop stops stopped offset off over finish finished ceased resolved "
     "termination ende fin fine fim einde eind slut koniec конец 終了 结束 "
-    "terminated cessation done terminée vorbei beendet termino finita konec slutar loppuu sonu 종료"
+    "terminated cessation done terminée vorbei beendet termino finita konec slutar loppuu sonu "
+    "종료 termine"
 )
 _SEEN_IN = _words("eeg clinical clin electrographic electrical electroclinical")
+_NEGATION = r"(?:no|not|kein\w*|geen|pas de|aucune?|sans|sin|ningun\w*|nessun\w*|sem|nenhum\w*)"
 _PLACES = _words(
     "left right l r lt rt bilateral temporal frontal parietal occipital central frontotemporal "
-    "hemisphere hemispheric lobe region anterior posterior mesial links rechts gauche droite"
+    "hemisphere hemispheric lobe region anterior posterior mesial links rechts gauche droite "
+    "hemispheres both vertex midline"
 )
 _HARMLESS = (
     _KIND
@@ -75,7 +78,8 @@ _HARMLESS = (
         "severe short long brief prolonged cluster hyperkinetic autonomic cognitive sensory "
         "eyelid is here now infantile jerk jerks staring spell tremor shaking "
         "emotional automatisms fokal fokaler generalisierter focale generalisee tonico clonique "
-        "clonica tonisch klonisch klonischer"
+        "clonica tonisch klonisch klonischer febrile reflex consciousness preserved clinically "
+        "electrique zu großer kleiner"
     )
 )
 _MENTION = re.compile(
@@ -89,7 +93,8 @@ _DOUBT = re.compile(
     r"|predict\w*|risk|alert|candidate|review|test|ago|yesterday|ruled|unlikely|doubt\w*|question\w*"
     r"|mimic\w*|functional|dissociative|dismissed|discarded|duplicate|invalid|precaution\w*"
     r"|previous|history|verdacht|fraglich|douteu\w*|posible|possivel|dudos\w*|dubbi\w*)\b"
-    r"|\b(?:no|not|none|nein|non|kein\w*)(?:$| (?:a |an )?(?:seiz|sz|sure|real|epil|confirm|seen))"
+    rf"|\b(?:{_NEGATION}|none|nothing|nein|non)"
+    r"(?:$| (?:a |an )?(?:seiz|sz|sure|real|epil|confirm|seen|today))"
 )
 _SOMETHING_ELSE = re.compile(
     r"\b(?:meds?|medi[ck]\w*|dos(?:e|es|age|is)|pills?|tablet\w*|drugs?|mg|rescue|prescri\w*"
@@ -154,6 +159,11 @@ def says_seizure(text: str) -> bool:
     return not _SEIZURE.isdisjoint(_split(_plain(text)))
 
 
+def is_known(text: str) -> bool:
+    """Whether this has only words that describe a seizure."""
+    return _KNOWN.issuperset(_split(_plain(text)))
+
+
 def is_doubted(text: str) -> bool:
     """Whether this denies or doubts, as ``no``, ``false alarm`` and ``sz?`` do."""
     plain = _plain(text)
@@ -164,8 +174,8 @@ def denies_seizure(text: str) -> bool:
     """Whether a free text says that there was none."""
     return bool(
         re.search(
-            r"\b(?:no|not|kein\w*) (?:a |an )?(?:seiz|sz\b|fit\b|anf)|false alarm"
-            r"|seizures?\W+(?:free|no|none)\W*$",
+            rf"\b{_NEGATION} (?:a |an )?(?:seiz|sz\b|fits?\b|anf|cris|aanval)|false alarm"
+            r"|anfallsfrei|seizures?\W+(?:free|no|none)\W*$",
             _plain(text),
         )
     )
@@ -179,12 +189,16 @@ def is_something_else(text: str) -> bool:
 def phase_of(text: str) -> Meaning | None:
     """What a cell that says only ``start`` or ``end`` makes of the seizure in its row."""
     word = _plain(text)
-    return Meaning.ONSET if word in _BEGINS else Meaning.END if word in _ENDS else None
+    return Meaning.ONSET if word in (*_BEGINS, "on") else Meaning.END if word in _ENDS else None
 
 
 def yes_or_no(text: str) -> bool | None:
     word = _plain(text).removesuffix(".0")
     return True if word in _YES else False if word in _NO else None
+
+
+def says_onset(label: str) -> bool:
+    return not _BEGINS.isdisjoint(_split(_plain(label)))
 
 
 def names_an_aspect(label: str) -> bool:
@@ -219,6 +233,7 @@ def _meaning(label: str, diary: bool, lasts: bool) -> Meaning:
     marked = diary or lasts or not (_BEGINS | _ENDS).isdisjoint(head)
     rest = words[len(head) :]
     denied = bool(rest) and rest[0] in _NO | {"not", "nil", "negative", "never", "denied", "p"}
+    denied &= {"aware", "awareness", "conscious", "consciousness", "responsive"}.isdisjoint(rest)
     if marked and (diary or lasts or _ENDS.isdisjoint(rest)) and not denied:
         return _clear(head, diary) or Meaning.MENTION
     return Meaning.MENTION

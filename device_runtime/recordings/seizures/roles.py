@@ -10,9 +10,10 @@ from device_runtime.recordings.seizures.labels import (
     Vocabulary,
     is_something_else,
     phase_of,
+    says_seizure,
     yes_or_no,
 )
-from device_runtime.recordings.tables.dates import parse_time, parse_zone
+from device_runtime.recordings.tables.dates import is_date, parse_time, parse_zone
 from device_runtime.recordings.tables.numerals import MISSING
 from device_runtime.recordings.tables.rows import SECONDS_IN, Heading
 
@@ -42,11 +43,12 @@ _MANY = {
     "medicine": "medication medications medicine meds drug dose dosage medikament",
 }
 _FLAG = re.compile(
-    r"(?:(?:had|has|is|was|any|did|have|you|it|a|number|no|of|n)\W*)*"
+    r"(?:(?:had|has|is|was|any|did|have|you|it|a|number|no|of|n|real|true|actual|confirmed)\W*)*"
     r"(?:seizures?|sz|fits?|anfall|anfälle|crises?|crisis?|aanval|napad|convuls\w+)"
     r"(?:\W*(?:today|occurred|happened|present|observed|seen|flag|count|yes|ja|nein|oui|non?|true|false"
     r"|s[ií]|nee|[yn01]))*\W*"
 )
+_NO_FLAG = re.compile(r"(?:no|not a) (?:seizure|sz|fit)s?(?: today)?\W*|seizure.?free(?: day)?\W*")
 _LIKE_ONSET = re.compile(
     r"(?:event|onset|start|local|episode|entry)(?:date)?(?:and)?time(?:stamp)?|occurred(?:on)?"
     r"|(?:date)?(?:and)?time(?:event|onset|start|started|local|episode|recorded|occurred)"
@@ -101,6 +103,8 @@ def by_headings(headings: Sequence[Heading]) -> Roles:
     roles, names = Roles(headings), [heading.name for heading in headings]
     for role, spellings in (_SINGLE | _MANY).items():
         found = [i for name in spellings.split() for i, known in enumerate(names) if known == name]
+        if role == "onset":  # "Seizure time" before a mere "Time".
+            found.sort(key=lambda i: not says_seizure(headings[i].text))
         roles.columns[role] = found if role in _MANY else found[:1]
     if roles.heading("end").name == "offset" and roles.heading("end").unit in ("utc", "gmt"):
         roles.columns["zone"] = roles.columns.pop("end")
@@ -112,8 +116,11 @@ def by_headings(headings: Sequence[Heading]) -> Roles:
         roles.columns["onset"] = roles.columns.pop("date")
     if "duration" in roles:
         roles.columns["duration"] += [i for i, name in enumerate(names) if name in ("hours", "hrs")]
+    texts = [heading.text.casefold().replace("_", " ") for heading in headings]
+    denials = [i for i, text in enumerate(texts) if _NO_FLAG.fullmatch(text)]
+    roles.columns["denial"] += denials
     roles.columns["flag"] = [
-        i for i, h in enumerate(headings) if _FLAG.fullmatch(h.text.casefold().replace("_", " "))
+        i for i, text in enumerate(texts) if _FLAG.fullmatch(text) and i not in denials
     ]
     return roles
 
@@ -131,6 +138,11 @@ def add_by_contents(
     """A column can change what a row means whatever it is called."""
     if diary:
         _add_times(roles, rows)
+    for column in list(roles.all("denial")):
+        counts = any(re.fullmatch("[2-9]", row[column]) for row in rows)
+        if counts and says_seizure(roles.headings[column].text):  # This "No seizures" is a number.
+            roles.columns["denial"].remove(column)
+            roles.columns["flag"].append(column)
     for column in (*roles.unused(rows), *roles.all("type"), *roles.all("status")):
         values = {row[column] for row in rows} - {""} - {"n/a"}
         if Meaning.END in map(phase_of, values) and Meaning.ONSET in map(phase_of, values):
@@ -195,6 +207,12 @@ def _add_times(roles: Roles, rows: Sequence[Sequence[str]]) -> None:
         roles.columns["date"] = roles.all("date") or roles.all("onset")
         roles.columns["onset"] = clocks[:1]
         roles.guessed[clocks[0]] = "the time of the seizure"
+    onsets = cells(roles.all("onset")[0])
+    if "date" not in roles and "file" not in roles and onsets and all(map(_is_time, onsets)):
+        # Or the seizures of all days would be put into one recording.
+        days = [c for c in roles.unused(rows) if cells(c) and all(map(is_date, cells(c)))]
+        roles.columns["date"] = days[:1]
+        roles.guessed |= dict.fromkeys(days[:1], "the date of the seizure")
     for column in roles.all("end"):
         if cells(column) and all(cell[0] in "+-" and _is_zone(cell) for cell in cells(column)):
             roles.columns["zone"] = roles.columns.pop("end")

@@ -14,6 +14,8 @@ from device_runtime.recordings.tables.rows import SECONDS_IN
 
 _Row = Sequence[str]
 _HALF = re.compile(r"[ap]\.? ?m|\d ?[ap]$", re.IGNORECASE)
+_EITHER_HALF = re.compile(r"(?:0?[1-9]|1[0-2])\D")
+_RANGE = re.compile(r"(\d\d?[:.]\d\d(?: ?[ap]m)?) ?(?:-|–|to) ?(\d\d?[:.]\d\d(?: ?[ap]m)?)", re.I)
 _ABBREVIATION = re.compile(r"\b[a-z]{1,3}[sde]t$")  # EST, CET, PDT.
 _FORM = re.compile(r"local.*|.*(?:\d\d ?h|hh|h:m|am/pm|dd|yy|iso|approx|clock).*|time|[ap]m")
 
@@ -44,6 +46,7 @@ class RowTimes:
         )
         self._order = options.date_order or dates.shown_date_order(texts)
         self._order = self._order or (headed and ("dmy" if headed[0][0] == "d" else "mdy"))
+        self._twelve_hours = any(_HALF.search(roles.cell("onset", row)) for row in rows)
         self._durations = Durations(roles, rows, self._number, self.notes, typed=not self._counted)
 
     def carry_date(self, row: list[str], counts: bool) -> None:
@@ -57,6 +60,9 @@ class RowTimes:
         """Raises ValueError."""
         onset, file = self._roles.cell("onset", row), self._roles.cell("file", row) or None
         duration_s, end = self._durations.of(row), self._roles.cell("end", row)
+        onset = onset.lstrip("~≈ ")
+        if span := _range(onset):
+            onset, end = span
         if end.casefold() in MISSING or duration_s is not None:
             end = ""
         if self._counted and is_number(onset):
@@ -69,6 +75,8 @@ class RowTimes:
                 f"the onset {onset[:40]!r} is not a number of seconds; write seconds, or keep "
                 "clock times in a diary"
             )
+        if self._twelve_hours and _EITHER_HALF.match(time_text) and not _HALF.search(time_text):
+            self.notes["a time without AM or PM, which others have, is read as 24-hour time"] = None
         zone, home = self._zones(row)
         if day is None:
             clock_s, own = dates.parse_time(time_text)
@@ -110,7 +118,7 @@ class RowTimes:
             said = self._roles.cell(half, row) if half in self._roles else headed
             if is_half(said):
                 text += f" {said[0]}m"
-            elif re.match(r"(?:0?[1-9]|1[0-2])\D", text):
+            elif _EITHER_HALF.match(text):
                 raise ValueError(f"{text[:40]!r} may be AM or PM; fill in that column")
         return day, text
 
@@ -167,6 +175,18 @@ class RowTimes:
 
     def _number(self, cell: str) -> float:
         return parse_number(cell, self._mark, self._delimiter)
+
+
+def _range(cell: str) -> tuple[str, str] | None:
+    """``10:05-10:07`` is a start and an end. ``01:30-04:00`` is a time and its offset."""
+    if not (match := _RANGE.fullmatch(cell)):
+        return None
+    start, end = match.groups()
+    end_s = dates.parse_time(end)[0]
+    for text in _halves(start, end):  # In "10:05-10:07 pm", one PM serves both.
+        if (end_s - dates.parse_time(text)[0]) % dates.DAY_S <= 3600:
+            return text, end
+    return None
 
 
 def _halves(end: str, onset: str) -> list[str]:

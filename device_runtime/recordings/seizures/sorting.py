@@ -13,8 +13,13 @@ _KIND_HEADINGS = ("type", "kind", "label", "subtype", "classification", "typ", "
 _UNNAMED_KINDS = ("other", "unknown", "unclassified")
 _NO_TYPE = MISSING - {"none", "unknown", "?"}
 _AFFIRMED = ("", "confirmed", "verified", "validated", "accepted", "ok", "seizure")
+_DENIED = ("false alarm", "false positive", "not a seizure", "rejected", "dismissed")
 _Row = Sequence[str]
 _MARKS = (Meaning.ONSET, Meaning.END)
+
+
+def _gainsays(note: str) -> bool:
+    return labels.denies_seizure(note) or labels.is_doubted(note)
 
 
 class RowSorter:
@@ -43,17 +48,25 @@ class RowSorter:
         self._notes_tell = diary and any(
             self._telling(column, rows) == 2 for column in roles.all("notes")
         )
+        self._unused = roles.unused(rows)
         self._filled = {column for column in roles.all("flag") if any(row[column] for row in rows)}
 
     def judge(self, row: _Row) -> tuple[Meaning, str]:
         """`MENTION` for a row that is left out and must be told, and the text that decides."""
         meaning, text = self._judge(row)
-        for column in self._roles.all("status") * (meaning is Meaning.ONSET):
-            cell = row[column]
-            if not (
-                cell.casefold() in _AFFIRMED or labels.yes_or_no(cell) or labels.phase_of(cell)
-            ):
-                self.assumed[f"{self._roles.headings[column].text}: {cell}"] = None
+        for column in (*self._roles.all("status"), *self._unused) * (meaning is Meaning.ONSET):
+            cell, told = row[column], f"{self._roles.headings[column].text}: {row[column]}"
+            if column in self._unused:
+                unclear = labels.is_doubted(cell) and labels.yes_or_no(cell) is None
+                unclear &= not self._diary  # Its unused columns are all told.
+            else:
+                unclear = not (
+                    cell.casefold() in _AFFIRMED or labels.yes_or_no(cell) or labels.phase_of(cell)
+                )
+            if given := self._vocabulary.given(told):
+                meaning = given
+            elif unclear:
+                self.assumed[told] = None
         phase = self._roles.cell("phase", row)
         if meaning is Meaning.ONSET and labels.phase_of(phase) is Meaning.END:
             return Meaning.END, f"{text} {phase}".strip()
@@ -79,7 +92,7 @@ class RowSorter:
             if doubt:
                 return Meaning.MENTION, doubt
             notes = (row[column] for column in roles.all("notes"))
-            self.assumed |= dict.fromkeys(filter(labels.denies_seizure, notes))
+            self.assumed |= dict.fromkeys(n for n in notes if _gainsays(n))
             return Meaning.END if meaning is Meaning.END else Meaning.ONSET, label
         unnamed = self._of_kinds and label.casefold() in _UNNAMED_KINDS
         own_words = self._kinds or unnamed or not self._sorted
@@ -87,7 +100,7 @@ class RowSorter:
             tests = (labels.is_something_else, labels.is_doubted, labels.denies_seizure)
             if labels.yes_or_no(label) is False or any(test(t) for test in tests for t in types):
                 return Meaning.MENTION, label
-            self.assumed |= {} if self._kinds else {label: None}
+            self.assumed |= {} if self._kinds and labels.is_known(label) else {label: None}
             return Meaning.ONSET, label
         if label or (self._sorted and not self._diary):
             return Meaning.MENTION, label
@@ -96,9 +109,11 @@ class RowSorter:
     def _refusal(self, row: _Row) -> str | None:
         """The cell that says no, with its heading."""
         roles = self._roles
-        for column in (*self._filled, *roles.all("status"), *roles.all("denial")):
+        for column in (*self._filled, *roles.all("status"), *roles.all("denial"), *self._unused):
             cell, answer = row[column], labels.yes_or_no(row[column])
-            if column in roles.all("denial"):
+            if column in self._unused:
+                refused = cell.casefold() in _DENIED
+            elif column in roles.all("denial"):
                 refused = answer is not False and cell.casefold() not in MISSING
             elif column in self._filled:
                 named = cell.isdigit() or self._vocabulary.meaning(cell) in _MARKS

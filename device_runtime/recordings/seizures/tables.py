@@ -51,6 +51,7 @@ def read_table(
     sorter = RowSorter(roles, rows, vocabulary, diary)
     times = RowTimes(roles, table.delimiter, rows, options, diary)
     marks: list[tuple[Meaning, ListedSeizure]] = []
+    onsets: dict[str, None] = {}
     for number, row in chain(head, table.rows):
         where = f"{source}, line {number}"
         if file := roles.cell("file", row):
@@ -65,6 +66,8 @@ def read_table(
                 entry = times.entry(row, where)
             except (ValueError, OverflowError) as error:
                 raise RecordingError(f"{where}: {error}") from None
+            if meaning is Meaning.ONSET:
+                onsets[text] = None
             marks.append((meaning, replace(entry, text=text or ", ".join(filter(None, row))[:80])))
     if any(meaning is Meaning.END for meaning, _ in marks):
         marks = _in_order(marks)
@@ -72,7 +75,6 @@ def read_table(
     notes = list(times.notes)
     if marks and not diary and not any(role in roles for role in ("type", "file", "flag")):
         notes.append("it has no eventType column, so every row is taken as a seizure")
-    onsets = {mark.text: None for meaning, mark in marks if meaning is Meaning.ONSET and not diary}
     found.note_assumed([*sorter.assumed, *filter(vocabulary.is_partly_known, onsets)])
     if diary and marks:
         notes += _unread(table, roles, rows)

@@ -23,9 +23,17 @@ def is_even(steps_s: Column) -> bool:
     long_s = steps_s[steps_s > 1.6 * typical_s]
     if len(long_s) < 3:
         return True
+    if catches_up(steps_s / typical_s):
+        return False
     pause_s = np.median(long_s)
     bursts = pause_s * len(long_s) > typical_s * len(steps_s)
     return not (bursts and (pause_s < _PAUSE_S or typical_s < 2e-4))
+
+
+def catches_up(steps: Column) -> bool:
+    """Whether long steps, in samples, are followed by short ones: they are delays, not losses."""
+    after = steps[1:][steps[:-1] > 1.6]
+    return len(after) > 2 and bool(np.median(after) < 0.7)
 
 
 def even_rate_hz(steps_s: Column) -> float:
@@ -42,13 +50,6 @@ def _grid_step_s(steps_s: Column) -> float | None:
     one, two, three = (np.mean(np.abs(steps - count) < 0.1 * count) for count in (1, 2, 3))
     exact = np.mean(np.abs(steps - np.rint(steps)) < 0.1 * steps) > 0.99
     return step_s if exact and one > two > three > 0.05 and np.mean(steps > 30) < 0.01 else None
-
-
-def bursts_differ(steps_s: Column) -> bool:
-    """Whether many bursts are short of rows, as they are when single samples are lost."""
-    sizes = np.diff(np.flatnonzero(steps_s > steps_s.mean()))
-    full = np.quantile(sizes, 0.9) if len(sizes) else 0
-    return bool(full > 3 and np.mean(sizes < full) > 0.15 and sizes.mean() < 0.985 * full)
 
 
 def typical_rate_hz(times_s: Column, places: Counts) -> float | None:

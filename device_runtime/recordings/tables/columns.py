@@ -66,7 +66,7 @@ def find_clocks(layout: Layout, headed: bool) -> Layout:
     cells = [[row[i] for row in rows if row[i].lower() not in MISSING] for i in columns]
     labels = [label.lower() for label in layout.labels[: layout.width]] if headed else []
     texts = [i for i in columns if cells[i] and is_clock_text(cells[i][-1])]
-    days = [i for i in columns if cells[i] and _is_date(cells[i][-1])]
+    days = [i for i in columns if cells[i] and dates.is_date(cells[i][-1])]
     epochs = [i for i in columns if cells[i] and all(map(is_epoch, cells[i][1:6] or cells[i]))]
     named = [i for i, label in enumerate(labels) if _TIME.fullmatch(label) and i not in texts]
     # Of two columns of Unix times, one may have whole seconds only.
@@ -98,6 +98,10 @@ def find_clocks(layout: Layout, headed: bool) -> Layout:
     counters += sorted(
         counts, key=lambda i: (_is_count(cells[i]), len(cells[i][0]) == 1, not labels[i])
     )
+    if not headed and layout.width > 1 and _counts_by_one(cells[0]):
+        counts = counters = [0]
+    elif time in named and not counters and _counts_by_one(cells[time]):
+        counters = [time]  # Whether it numbers samples or milliseconds, a jump is a loss.
     words = [i for i in free if cells[i] and not any(map(is_number, cells[i]))]
     not_eeg |= {*counts, *clocks, *words}
     names = layout.labels
@@ -122,7 +126,12 @@ def start_of(layout: Layout, stamped: datetime | None, order: str | None) -> dat
         return start
     unit = layout.units[layout.time]
     heading = Heading.of(layout.labels[layout.time] + f" ({unit})" * bool(unit))
-    zone = dates.parse_zone(heading.unit)
+    row = layout.first_rows[0]
+    zones = (heading.unit, *(cell for cell in row if re.match("UTC|GMT|[A-Z][a-z]+/", cell)))
+    zone = next(filter(None, map(dates.parse_zone, zones)), None)
+    halves = {cell.upper() for cell in row} & {"AM", "PM"}
+    if halves and start.hour <= 12:
+        start = start.replace(hour=start.hour % 12 + 12 * ("PM" in halves))
     start = start.replace(tzinfo=zone)
     return start if zone is None or dates.is_only_utc(start) else dates.fixed(start)
 
@@ -140,7 +149,7 @@ def _start(layout: Layout, stamped: datetime | None, order: str | None) -> datet
     if epoch_s := next(filter(None, map(_epoch_s, filter(_is_whole, rows[0]))), None):
         return dates.from_epoch(epoch_s)
     # A date and a time may have a column each, and Emotiv's stand above the rows.
-    texts = [" ".join([*filter(_is_date, rows[0]), *filter(is_clock_text, rows[0])][:2])]
+    texts = [" ".join([*filter(dates.is_date, rows[0]), *filter(is_clock_text, rows[0])][:2])]
     if match := re.search(r"recorded: ?(\d\d)\.(\d\d)\.(\d\d) ([\d.]{8})", layout.preamble):
         texts.append(f"20{match[3]}-{match[2]}-{match[1]} {match[4]}")
     for text in texts:
@@ -180,10 +189,6 @@ def _is_whole(cell: str) -> bool:
     return sum(map(str.isdigit, cell.lower().partition("e")[0])) >= 10
 
 
-def _is_date(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,4}([-/.])\d\d?\1(?:\d\d|\d{4})", cell, re.ASCII))
-
-
 def _is_count(cells: Sequence[str]) -> bool:
     return all(a.isdecimal() and b == str(int(a[:18]) + 1) for a, b in pairwise(cells))
 
@@ -195,6 +200,11 @@ def _counts_samples(cells: Sequence[str]) -> bool:
         return False
     steps = sorted(int(after) - int(before) for before, after in pairwise(values))
     return steps[len(steps) // 10] > 0 and steps[len(steps) // 3] <= 2
+
+
+def _counts_by_one(cells: Sequence[str]) -> bool:
+    """Not so the milliseconds of a fast amplifier, which go up by one, two or three."""
+    return sum(map(_is_count, pairwise(cells))) > 0.9 * len(cells) > 9
 
 
 def _is_clock(label: str, cells: Sequence[str], rows: int) -> bool:

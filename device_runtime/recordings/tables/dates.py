@@ -15,13 +15,18 @@ _TIME = re.compile(
     r"(?P<zone>z|(?:utc|gmt|[+-]).*)?",
     re.ASCII,
 )
-_OFFSET = re.compile(r"z|(?:utc|gmt)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", re.ASCII)
+_OFFSET = re.compile(r"z|(?:utc|gmt)? ?(?:([+-])([01]?\d)(?::?(00|15|30|45))?)?", re.ASCII)
 _DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
     r"[-/., ]{1,2}(\d{4}|\d\d?)(?:$|t|,? (?:at )?)",
     re.ASCII,
 )
+# Before the day's number, any word may be its name. Before the month, an English one.
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? "
+    r"|[^\W\d]{2,12}[./,]* (?=\d{1,4}(?:[-/.]\d\d?[-/.]\d|\.? [a-z]{3,9}\.? \d{4})))"
+)
+_CTIME = re.compile(r"^([a-z]{3} \d\d?) (\d\d:\d\d:\d\d(?: utc| gmt)?) (\d{4})$", re.ASCII)
 # How the months begin in French, German, Spanish, Italian, Portuguese and Dutch, if not as ours.
 _OTHER_MONTHS = (
     *("ene gen", "fev", "mrt maa", "avr abr", "mai mag mei", "juin giu", "juil lug", "aou ago"),
@@ -114,11 +119,15 @@ def is_only_utc(moment: datetime) -> bool:
     return moment.tzname() == "UTC"
 
 
+def is_date(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,4}([-/.])\d\d?\1(?:\d\d|\d{4})", cell, re.ASCII))
+
+
 def shown_date_order(texts: Iterable[str]) -> str | None:
     """``dmy`` or ``mdy``, if some of these dates can only be read that way and none the other."""
     shown = set()
     for text in texts:
-        match = _DATE.match(" ".join(text.lower().split()))
+        match = _DATE.match(_plain(text))
         if match and len(match[1]) <= 2 and match[2].isdigit():
             shown |= {o for o, day in (("dmy", match[1]), ("mdy", match[2])) if int(day) > 12}
     return shown.pop() if len(shown) == 1 else None
@@ -126,7 +135,7 @@ def shown_date_order(texts: Iterable[str]) -> str | None:
 
 def split_date(text: str, order: str | None) -> tuple[date | None, str]:
     """The date that ``text`` starts with, if any, and the rest. Raises ValueError."""
-    text = " ".join(text.lower().translate(_UNACCENTED).replace(" de ", " ").split())
+    text = _plain(text)
     if text[:1] == "1" and re.fullmatch(r"\d{10}(?:\d{3})?(?:\.\d{1,9})?", text, re.ASCII):
         moment = from_epoch(float(text) * (epoch_unit_s(float(text)) or 1))
         return moment.date(), f"{moment:%H:%M:%S.%f}z"
@@ -159,6 +168,12 @@ def split_date(text: str, order: str | None) -> tuple[date | None, str]:
     if not 1800 < found.year < 3000:
         raise ValueError(f"there is no date {match[0].strip()!r}; write it like 2025-03-31")
     return found, text[match.end() :]
+
+
+def _plain(text: str) -> str:
+    text = " ".join(text.lower().translate(_UNACCENTED).replace(" de ", " ").split())
+    text = re.sub(r"(?<=[+-]\d{4}) \([^()]*\)$", "", text)  # JavaScript names the zone as well.
+    return _CTIME.sub(r"\1 \3 \2", _WEEKDAY.sub("", text))
 
 
 def _month(name: str) -> int:

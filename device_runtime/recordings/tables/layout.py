@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from device_runtime.dsp.electrodes import electrodes_of
@@ -21,6 +22,8 @@ _RATE = re.compile(
     r"(\d{1,6}(?:\.\d{1,6}|,\d{1,6}(?![,\d]))?) *(k?)",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r"(?<![a-z])units?[ \t]*[:=][ \t,;]*([^\s,;]+)", re.IGNORECASE)
+_CHANNEL = re.compile(r"(?:ch(?:an(?:nel)?)?|electrode|sensor)(?:[ _]?(?:name|id))?", re.IGNORECASE)
 _COMMENT = re.compile(r'[ \t"]*(?:%|#(?!N/A|[A-Z/0]+[!?]))')  # Not a spreadsheet's #REF!.
 
 
@@ -63,6 +66,12 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
     )
     preamble = "\n".join(lines[:first])
     rate = _RATE.search(preamble)
+    for label, cells in zip(labels, zip(*samples, strict=True), strict=False):
+        if _CHANNEL.fullmatch(label) and 1 < len(set(cells)) <= len(cells) / 3:
+            raise RecordingError(
+                f"{path} has a row for each {label!r} in turn: put each channel in a column and "
+                "each sample in a row"
+            )
     layout = Layout(
         delimiter,
         decimal_mark(cell for row in samples for cell in row),
@@ -76,7 +85,10 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
         preamble=preamble,
         indexed=numbered and indexed,
     )
-    return recognise(path, find_clocks(layout, bool(labels)), bool(labels), openbci)
+    layout = find_clocks(layout, bool(labels))
+    if unit := next(filter(microvolts_per, _UNIT.findall(preamble)), None):
+        layout = replace(layout, units=tuple(own or unit for own in layout.units))
+    return recognise(path, layout, bool(labels), openbci)
 
 
 def _rows(lines: Sequence[str]) -> tuple[str, dict[int, list[str]]]:

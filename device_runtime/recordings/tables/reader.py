@@ -208,9 +208,10 @@ class TableFile:
 
     def _parse_cells(self, lines: list[str], first_number: int) -> _Table:
         layout, width, rows = self._layout, self._layout.width, []
+        above = set(layout.preamble.splitlines())  # A logger that starts again repeats them.
         for number, line in enumerate(lines, first_number):
             cells = split_cells(line.replace("\0", ""), layout.delimiter)
-            if is_comment(line) or not any(cells):
+            if is_comment(line) or not any(cells) or line.rstrip("\n") in above:
                 continue
             if len(cells) < width and not line.endswith("\n"):
                 note = f"its last line, {number}, is cut short and is not read"

@@ -8,13 +8,14 @@ import numpy as np
 
 from device_runtime.recordings.tables import dates
 from device_runtime.recordings.tables.counters import Column
+from device_runtime.recordings.tables.rows import SECONDS_IN
 
 _CLOCK = re.compile(r"(.*\d:\d\d):(\d\d(?:[.,:]\d{1,9})?)(\D.*)?", re.ASCII)
 _MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d{1,9})", re.ASCII)  # All that a spreadsheet keeps.
 _HAS_TIME = re.compile(r"(?:^|[ T_])\d\d?:\d\d(?:\D|$)", re.ASCII)
 _ELAPSED = re.compile(r"(\d{1,4}) days? ", re.ASCII)  # As pandas writes a length of time.
 _PACKED = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[ T_](\d\d)[-:.]?(\d\d)[-:.]?(?=\d\d)")
-_UNITS_S = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_UNITS_S = SECONDS_IN | {"us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _SERIAL_EPOCH = 25_569  # 1970, in a spreadsheet's days.
 
 
@@ -97,11 +98,7 @@ class Stamps:
         lag = max(1, min(len(known) // 4, 2048))
         step = float(np.median((known[lag:] - known[:-lag]) / (rows[lag:] - rows[:-lag])))
         first = float(known[0] - step * rows[0])
-        self._last, self._step, seconds = (
-            first - step,
-            step,
-            unit.lower() in ("s", "sec", "seconds"),
-        )
+        self._last, self._step = first - step, step
         if text:
             self.unit_s = 1
         elif epoch_s := dates.epoch_unit_s(first):
@@ -109,10 +106,10 @@ class Stamps:
         elif 3e4 < first < 8e4 and 0 < step < 1e-6:
             self.unit_s = dates.DAY_S
             self.start = dates.EPOCH + timedelta(days=first - _SERIAL_EPOCH)
-        elif unit.lower() in _UNITS_S:
+        elif unit and unit.lower() in _UNITS_S:
             self.unit_s = _UNITS_S[unit.lower()]
-        elif np.median(np.diff(known)) != 1 or seconds:  # Else sample numbers, or ms at 1 kHz.
-            self.unit_s = 1 if step <= 0.04 or seconds else 1e-3 if step <= 40 else 1e-6
+        elif np.median(np.diff(known)) != 1:  # Else sample numbers, or ms at 1 kHz.
+            self.unit_s = next((s for s in (1, 1e-3, 1e-6) if step * s <= 0.04), 1e-9)
         if text and text.unclear_date and not text.first:
             self.notes.append(
                 f"{text.unclear_date!r} may be day first or month first, so its start is not "

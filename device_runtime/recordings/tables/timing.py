@@ -70,7 +70,7 @@ class Timing:
         if head.counters is not None:
             self._counter = PacketCounter.learn(head.counters, board.name)
         head = head[self._kept(head)]
-        measured_hz, exact, counted, ragged = None, False, False, False
+        measured_hz, exact, counted = None, False, False
         if head.stamps_s is not None and len(head.keys) > 2:
             self._check_order(head)
             steps_s, lost = np.diff(head.stamps_s), self._counted(head)
@@ -80,10 +80,10 @@ class Timing:
                 measured_hz = arrivals.even_rate_hz(steps_s / (lost + 1))
             else:
                 measured_hz = arrivals.typical_rate_hz(head.stamps_s, _places(lost))
-                ragged = not counted and arrivals.bursts_differ(steps_s)
         self.rate_hz = self._choose(measured_hz, exact, counted, given_hz, stated_hz)
         known = exact or given_hz or stated_hz or board.rates_hz
-        if not known and (ragged or self.rate_hz not in _USUAL_HZ):
+        # Uncounted, 256 Hz less one sample in 43 arrives just as 250 Hz does.
+        if not known and not (counted and self.rate_hz in _USUAL_HZ):
             self.notes.append(
                 f"its uneven time stamps give {self.rate_hz:g} Hz, which is too low if samples "
                 "were lost all the time: give --rate if you know it"
@@ -173,7 +173,8 @@ class Timing:
         self._check_order(clocks)
         times = (clocks.stamps_s - clocks.stamps_s[0]) * self.rate_hz  # In samples.
         steps, turn = np.diff(times), self._counter.turn if self._counter else 0
-        if steps.min() > 0.45 and np.mean(np.abs(steps - np.rint(steps)) < 0.3) > 0.99:
+        on_grid = steps.min() > 0.45 and np.mean(np.abs(steps - np.rint(steps)) < 0.3) > 0.99
+        if on_grid and not arrivals.catches_up(steps):
             by_time: Counts = np.maximum(np.rint(steps) - 1, 0).astype(np.int64)
             if not by_time.any():
                 return lost  # Stamps that were made up from the rows' numbers hide the losses.

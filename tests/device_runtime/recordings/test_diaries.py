@@ -43,6 +43,15 @@ def night(folder, text=None, **options):
         ("Date,Time,is_seizure|@,22:05,1|@,22:15,0", "is_seizure: 0"),
         ("Date,Time,Seizure|@,22:05,absence|@,22:15,none", "none"),
         ("Date,Time,False alarm|@,22:05,no|@,22:15,yes", "False alarm: yes"),
+        ("Date,Time,No seizure|@,22:05,|@,22:15,x", "No seizure: x"),
+        ("Date,Time,No seizures|@,22:05,2|@,22:15,0", "No seizures: 0"),
+        ("Date,Time,Seizure free|@,22:05,no|@,22:15,yes", "Seizure free: yes"),
+        ("Date,Time,Real seizure|@,22:05,yes|@,22:15,no", "Real seizure: no"),
+        ("Date,Time,Type,Outcome|@,22:05,Seizure,no|@,22:15,Seizure,False alarm", "Outcome"),
+        ("Date,Heure,Type de crise|@,22:05,Focale|@,22:15,Pas de crise", "Pas de"),
+        ("Fecha,Hora,Tipo de crisis|@,22:05,Focal|@,22:15,Ninguna", "Ninguna"),
+        ("Datum,Tijd,Soort aanval|@,22:05,Absence|@,22:15,Geen aanval", "Geen"),
+        ("Date,Time,Event|@,22:05,Focal (not aware)|@,22:15,Seizure (not seen)", "not seen"),
         ("Date,Time,Confirmed|@,22:05,Y|@,22:15,N", "Confirmed: N"),
         ("Date,Time,Notes|@,22:05,|@,22:15,seizure: no", "seizure: no"),
         ("Date,Time,Notes|@,22:05,seizure, fell|@,22:15,Lamotrigine 100mg", "Lamotrigine"),
@@ -93,6 +102,10 @@ def test_only_seizures_count_and_the_rest_is_told(tmp_path, text, left_out):
         "Timestamp,When did it start?,How long?|@ 23:30,@ 22:05,2 min 30",
         "Event Date/Time,Dauer (Sek.)|@ 22:05,150",
         "Date,Time,Duration|@,22:05,PT2M30S",
+        "Date,Time,Duration (s)|mardi 10 juin 2025,~22:05,150",
+        "Time,Duration (s)|Tue Jun 10 2025 23:05:00 GMT+0200 (Central European Summer Time),150",
+        "Time,Duration (s)|Tue Jun 10 22:05:00 2025,150",
+        "Date,Time,Duration (s)|@,17:05-04:00,150",
         "Date,Time,Minutes,Seconds|@,22:05,2,30",
         "Date,Time,Duration (min),Duration (s)|@,22:05,2.5,150",
         "Date,Time,Duration,Unit|@,22:05,2.5,minutes",
@@ -129,6 +142,13 @@ def test_columns_that_change_a_time(tmp_path, text):
         ("Timestamp,Date,Last dose|@ 22:05,@,20:00", 0, "not used: 'Last dose'"),
         ("date,time,Shift|@,10:05,PM", 0, "'Shift' is taken as the time's AM or PM"),
         ("date,time,Dose missed|@,22:05,AM", 0, "not used: 'Dose missed'"),
+        ("date,time,Seizure type|@,22:05,Quiet night", 0, "'Quiet night' are counted"),
+        ("date,time,event|@,22:05,Absence from school", 0, "'Absence from school' are counted"),
+        ("date,time,type,notes|@,22:05,Seizure,psychogenic", 0, "'psychogenic' are counted"),
+        ("date,time,duration|@,22:05,00:20:00", 1200, "may be 20 s"),
+        ("date,time,type|@,10:05 PM,Seizure|2025-06-09,11:00,Seizure", 0, "without AM or PM"),
+        ("Päivä,time|@,22:05|2025-06-09,23:00", 0, "'Päivä' is taken as the date"),
+        ("date,time,Seizure time|@,23:30,22:05", 0, "not used: 'time'"),
         ("date,time (EST)|@,22:05", 0, "not a zone"),
         ("All times in UTC|date,time|@,22:05", 0, "'All times in UTC' is not used"),
     ],
@@ -152,6 +172,11 @@ def test_what_is_assumed_is_told(tmp_path, text, duration_s, words):
 def test_what_cannot_be_placed_is_refused(tmp_path, text, words):
     with pytest.raises(RecordingError, match=words):
         times(night(tmp_path, text))
+
+
+@pytest.mark.parametrize("span", ["22:05-22:07", "10:05-10:07 pm", "10:05 PM to 10:07 PM"])
+def test_a_range_of_times_is_no_offset(tmp_path, span):
+    assert times(night(tmp_path, f"Date,Time|@,{span}")) == [(300, 120)]
 
 
 def test_a_diary_that_names_the_patients_zone_needs_no_flag(tmp_path):

@@ -117,11 +117,20 @@ def test_most_samples_may_be_lost(loss):
         assert (found.rate_hz, errors(found, numbers).any()) == (250, False)
 
 
-def test_losses_that_make_one_usual_rate_look_like_another_are_told():
+@pytest.mark.parametrize("burst", [1, 2, 4, 12])
+def test_losses_that_make_one_usual_rate_look_like_another_are_told(burst):
     rng = np.random.default_rng(0)
     numbers = received(rng, 12_000, 0.0234, 1)
-    found = place(numbers, stamped(rng, numbers, 256, 12, 0.02))
+    found = place(numbers, stamped(rng, numbers, 256, burst, 0.02))
     assert (found.rate_hz, "give --rate" in found.notes[0]) == (250, True)
+
+
+@pytest.mark.parametrize("every", [9, 50, 300])
+def test_rows_that_are_late_now_and_then_change_nothing(every):
+    numbers = np.arange(6000)
+    late_ms = 3 * (numbers % every == 4) + (numbers % every == 5)
+    found = place(numbers, (4 * numbers + late_ms) / 1000)
+    assert (found.rate_hz, found.runs[-1].end) == (250, 6000)
 
 
 def test_a_stall_that_is_made_up_is_no_gap():

@@ -13,7 +13,7 @@ from tests.support.edf_files import counts, noted, read, times
 
 LABELS = {
     Meaning.ONSET: (
-        "Seizure over T3|Seizure n 2|"
+        "Seizure over T3|Seizure over the vertex|GTCS onset|Seizure n 2|"
         "Seizure|SZ|sz #2|Sz3 onset|SeizureStart|seizure_begin|"
         "Seizure over left temporal|Seizure onset T3|Seizure onset, left arm jerking|"
         "EEG onset|Ictal onset|Non-convulsive seizure|Focal impaired awareness seizure|"
@@ -84,6 +84,10 @@ def annotated(folder, *marks):
         ([(100, "Seizure onset", 1), (290, "Seizure end", 1)], [(100, 190)]),
         ([(100, "Seizure", 45), (145, "Seizure end")], [(100, 45)]),
         ([(20, "seizure end")], []),
+        (
+            [(100, "Sz onset"), (170, "Ictal"), (240, "Sz generalized"), (300, "Sz end")],
+            [(100, 200)],
+        ),
     ],
 )
 def test_marks_as_annotations_and_as_rows(tmp_path, marks, expected):
@@ -100,6 +104,22 @@ def test_a_description_that_is_not_understood_is_told(tmp_path):
     recording = read(annotated(tmp_path, *marks))
     assert times(recording) == [(300, 9), (500, 9)]
     assert noted(recording, "say 'Seizure (spurious)' are counted")
+
+
+def test_a_second_onset_before_any_end_is_told(tmp_path):
+    recording = read(annotated(tmp_path, (100, "Seizure <"), (190, "Seizure >")))
+    assert times(recording) == [(100, 0), (190, 0)]
+    assert noted(recording, "'Seizure >' is counted as a new seizure")
+    assert times(read(tmp_path, end_labels=("Seizure >",))) == [(100, 90)]
+
+
+def test_other_columns_of_an_events_file(tmp_path):
+    rows = ["onset,trial_type,value,by", "9,sz,on,Ann", "99,sz,off,Ann", "800,sz,on,Persyst"]
+    (annotated(tmp_path) / "a_events.csv").write_text("\n".join(rows))
+    recording = read(tmp_path)
+    assert times(recording) == [(9, 90), (800, 0)]
+    assert noted(recording, "'by: Persyst' are counted")
+    assert times(read(tmp_path, ignore_labels=("by: Persyst",))) == [(9, 90)]
 
 
 def test_the_user_decides(tmp_path):

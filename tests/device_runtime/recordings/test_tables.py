@@ -71,7 +71,15 @@ def test_an_unnamed_column_of_times_is_not_eeg(tmp_path, first):
 
 
 @pytest.mark.parametrize(
-    "head", [["C3 (mV),C4 [mV]"], ["C3_mV,C4 mV"], ["C3,C4", "mV,mV", "-,-"], ["# C3 (mV),C4 (mV)"]]
+    "head",
+    [
+        ["C3 (mV),C4 [mV]"],
+        ["C3_mV,C4 mV"],
+        ["C3,C4", "mV,mV", "-,-"],
+        ["# C3 (mV),C4 (mV)"],
+        ["% Units: mV", "C3,C4"],
+        ["# Sensor_Data_Units =,mV", "C3,C4"],
+    ],
 )
 def test_units_in_the_heading(tmp_path, head):
     recording = read(save(tmp_path, [*head, *(f"{a},{b}" for a, b in DATA / 1000)]), rate_hz=100)
@@ -85,13 +93,49 @@ def test_volts_without_a_unit_are_not_taken_for_microvolts(tmp_path):
         read(path, rate_hz=100)
 
 
-@pytest.mark.parametrize(("heading", "scale"), [("time", 1), ("time", 1000), ("Time (ms)", 1000)])
+@pytest.mark.parametrize(
+    ("heading", "scale"),
+    [("time", 1), ("time", 1000), ("Time (ms)", 1000), ("time", 1e9), ("Time (min)", 1 / 60)],
+)
 def test_time_stamps_give_the_rate_and_the_gaps(tmp_path, heading, scale):
-    rows = [f"{(i + 50 * (i >= 100)) / 250 * scale:.4f},{a}" for i, (a, _) in enumerate(DATA)]
+    rows = [f"{(i + 50 * (i >= 100)) / 250 * scale:.8f},{a}" for i, (a, _) in enumerate(DATA)]
     path = save(tmp_path, [f"{heading},Cz", *rows])
     assert (read(path).info.rate_hz, read(path).gaps) == (250, [Gap(0.4, 0.2)])
     with pytest.raises(RecordingError, match="time stamps give 250"):
         read(path, rate_hz=500)
+
+
+@pytest.mark.parametrize(("head", "wrap"), [([], 1000), ([], 64), (["time,Cz"], 1000)])
+def test_a_first_column_that_counts_shows_the_losses(tmp_path, head, wrap):
+    rows = [f"{(i + 50 * (i >= 200)) % wrap},{a}" for i, (a, _) in enumerate(DATA)]
+    recording = read(save(tmp_path, [*head, *rows]), rate_hz=250)
+    assert (len(recording.info.channels), recording.gaps) == (1, [Gap(0.8, 0.2)])
+
+
+@pytest.mark.parametrize(
+    ("cell", "start"), [("PM", "22:00:00"), ("UTC", "10:00:00+00:00"), ("ok", "10:00:00")]
+)
+def test_a_column_beside_the_stamps_may_change_the_start(tmp_path, cell, start):
+    rows = [f"2025-06-10 10:00:{i / 100:05.2f},{cell},{a}" for i, (a, _) in enumerate(DATA)]
+    assert str(read(save(tmp_path, ["time,,Cz", *rows])).info.start) == f"2025-06-10 {start}"
+
+
+def test_jittering_milliseconds_are_no_counter(tmp_path):
+    rows = [f"{2 * i + (i % 9 == 4) - (i % 9 == 3)},{a}" for i, (a, _) in enumerate(DATA)]
+    recording = read(save(tmp_path, ["millis,Cz", *rows]), rate_hz=500)
+    np.testing.assert_array_equal(samples(recording), DATA.T[:1])
+
+
+def test_headings_may_come_again_and_a_headsets_scores_are_no_eeg(tmp_path):
+    rows = ["time,eeg_1,blink,attention", *(f"{i / 100},{a},0,40" for i, (a, _) in enumerate(DATA))]
+    rows.insert(200, rows[0])
+    np.testing.assert_array_equal(samples(read(save(tmp_path, rows))), DATA.T[:1])
+
+
+def test_channels_that_take_turns_in_one_column_are_refused(tmp_path):
+    rows = [f"{i // 2 / 250},C{3 + i % 2},{a}" for i, (a, _) in enumerate(DATA)]
+    with pytest.raises(RecordingError, match="a row for each 'channel'"):
+        read(save(tmp_path, ["time,channel,value", *rows]))
 
 
 def openbci(numbers, step=1, channels=8):

@@ -251,7 +251,9 @@ class Bridge:
         }
         if not self._links or any(link.reaches for link in self._links):
             self._reached_s = now_s
-        if now_s - self._reached_s >= UNREACHED_S:
+        unreached = now_s - self._reached_s >= UNREACHED_S
+        self._hub.cut_off = unreached and any(link.spec.kind != "heartbeat" for link, _ in broken)
+        if unreached:
             faults[FaultCode.UNREACHED] = (
                 "no link has been able to reach anyone for five minutes: "
                 "connect a phone, or mend a link"

@@ -35,6 +35,7 @@ class Hub:
     Attributes:
         listeners: Called, from any thread, when something may have become due. None may wait.
         broken_since_s: By name, the links that do not work.
+        cut_off: Whether nobody has been in reach for long, with an alarm link among those.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Hub:
         self.battery = Battery()
         self.listeners: list[Callable[[], None]] = []
         self.broken_since_s: dict[str, float] = {}
+        self.cut_off = False
         self.longest_delay_s = 0.0
         self.pairing_until_s = -math.inf
         # Until it is polled, an item's `t` is the monotonic time.

@@ -38,7 +38,7 @@ class HeartbeatLink(ServiceLink):
         return self._tests() <= self._tested
 
     def working(self) -> tuple[str, str]:
-        return ("ready", "") if self._alive() else ("waiting", "no ping until the device can see")
+        return ("ready", "") if self._alive() else ("waiting", "no ping while no alarm could come")
 
     def errands(self) -> Iterator[Errand]:
         tests = self._tests()
@@ -53,7 +53,8 @@ class HeartbeatLink(ServiceLink):
         hub = self.hub
         # A service that crashes and restarts without end must not pass for one that watches.
         proven = hub.vitals.has_seen_eeg or hub.clock() - self.began_s >= _PROVEN_S
-        return (proven or not hub.outbox.resumed) and not self.escalation.blind()
+        # When the other links have failed, silence is the only way left to say so.
+        return (proven or not hub.outbox.resumed) and not (self.escalation.blind() or hub.cut_off)
 
     def _ping(self, tests: set[int]) -> None:
         began_s, remedy = self.hub.clock(), "copy the check's address again"

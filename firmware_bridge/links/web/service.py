@@ -48,7 +48,7 @@ class ServiceLink(Link):
     """A fault begins with a failed request, and lasts until one succeeds and none is failing.
 
     Attributes:
-        secrets: Read again while anything fails, so that mending the file is enough.
+        secrets: Read for each request and while anything fails, so editing the file is enough.
         lasting: A problem that other requests' success does not disprove, and when to forget it.
     """
 
@@ -86,6 +86,7 @@ class ServiceLink(Link):
         waiting = {name for name, failure in failures.items() if now_s < failure.retry_s}
         errand = next((errand for errand in due if errand.name not in waiting), None)
         if errand:
+            self._read_secrets()  # A mistyped topic, or another person's key, fails nowhere.
             self._attempt(errand)
         lasting, until_s = self.lasting
         problems = [lasting * (now_s < until_s)]

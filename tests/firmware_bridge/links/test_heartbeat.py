@@ -29,7 +29,19 @@ def test_it_pings_each_minute_only_while_the_loop_turns_and_the_device_sees(home
 def test_a_day_without_the_headset_calls_nobody(home, healthchecks):
     home.bridge.set_headset_off(True)
     home.turn(blind())
-    home.wait(300)
+    home.wait(900)
+    assert len(healthchecks.pings_s) == 16
+
+
+def test_it_falls_silent_while_the_links_that_carry_alarms_are_broken(
+    clock, healthchecks, pushover, secrets
+):
+    links = ["pushover:carer", f"heartbeat:{healthchecks.url}{healthchecks.CHECK}"]
+    home, pushover.harm = Household(clock, links, secrets=secrets), 400
+    home.wait(900)
+    assert len(healthchecks.pings_s) == 5
+    pushover.harm = None
+    home.wait(60)
     assert len(healthchecks.pings_s) == 6
 
 

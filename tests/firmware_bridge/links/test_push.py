@@ -318,6 +318,17 @@ def test_a_token_is_sent_but_never_published_and_mending_the_file_is_enough(set_
     assert (ntfy.press(message), home.problem()) == (200, "")
 
 
+def test_a_mistyped_topic_is_no_fault_and_its_correction_gets_the_next_alarm(set_up, ntfy, secrets):
+    home = set_up("ntfy:carer")
+    for topic in ("mistyped", TOPIC):
+        write_secrets(secrets, f'[ntfy.carer]\nurl = "{ntfy.url}/{topic}"')
+        home.turn(alarm())
+        assert (len(ntfy.topics[topic]), home.problem()) == (1, "")
+    secrets.write_text("[ntfy.car")
+    home.turn(alarm())
+    assert len(ntfy.topics[TOPIC]) == 2
+
+
 def test_a_wrong_pushover_key_is_a_fault_before_any_alarm(set_up, secrets):
     secrets.write_text(secrets.read_text().replace(USER_KEY, "x" * 30))
     home = set_up("pushover:carer")

@@ -30,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="the service's unit, or a folder; the console's goes beside it (default: %(default)s)",
     )
-    parser.add_argument("--user", help="who the service runs as (default: you, even under sudo)")
+    parser.add_argument(
+        "--user", help="who the service runs as (default: as before, or you, even under sudo)"
+    )
     console = parser.add_argument_group("passed on to the console; with none, it keeps its own")
     console.add_argument("--listen", metavar="HOST:PORT", help="0.0.0.0:8765 lets phones reach it")
     console.add_argument("--certificate", type=Path, metavar="PEM")
@@ -44,10 +46,12 @@ def run(args: argparse.Namespace) -> int:
         if getattr(config, key) is None:
             raise InputError(f"{args.config}: a service needs the key '{key}': add it")
     assert config.state is not None
-    user = args.user or os.environ.get("SUDO_USER") or pwd.getpwuid(os.getuid()).pw_name
     out = args.out / units.SERVICE_PATH.name if args.out.is_dir() else args.out
     if out.suffix != ".service":
         raise InputError(f"--out {out} is no folder, and a unit's name must end in .service")
+    # Another user could not read the state and the secrets that the last one owns.
+    user = args.user or (out.is_file() and units.unit_user(out.read_text("utf-8", "replace")))
+    user = user or os.environ.get("SUDO_USER") or pwd.getpwuid(os.getuid()).pw_name
     console_out = out.with_name(f"{out.stem}-console.service")
     # Not resolved: the link is what makes Python use its virtual environment.
     setting = config, args.config.absolute(), Path(sys.executable), user

@@ -19,9 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group()
     what.add_argument(
         "duration",
-        nargs="?",
+        nargs="*",
+        default=[],
         metavar="DURATION",
-        help=f'such as "30 min" or 2h, and at most 8 h (default: {_DEFAULT})',
+        help=f"such as 30 min or 2h, and at most 8 h (default: {_DEFAULT})",
     )
     what.add_argument(
         "--headset-off",
@@ -32,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    folder = StateFolder(state_option.state_folder(args))
+    folder, duration = StateFolder(state_option.state_folder(args)), " ".join(args.duration)
     if args.headset_off:
         status = ask(folder, "headset_off")
-    elif args.off or args.duration in ("0", "off"):
+    elif args.off or duration in ("0", "off"):
         status = ask(folder, "headset_off", off=False) and ask(folder, "mute", seconds=0)
     else:
-        status = ask(folder, "mute", seconds=duration_s(args.duration or _DEFAULT))
+        status = ask(folder, "mute", seconds=duration_s(duration or _DEFAULT))
     if status is None:
         raise InputError(
             f"no service is running on {folder.path}, so nothing was changed: start it first"

@@ -14,7 +14,7 @@ from firmware_bridge import Bridge
 from firmware_bridge.links.secrets import check_secrets
 from firmware_bridge.links.spec import LINK_HELP, parse_links
 from seizure_advisor.config import DEFAULT_PATH, Config, load_config
-from seizure_advisor.service.control import ask
+from seizure_advisor.service.control import ask, stale_links
 
 _TIMEOUT_S = 120
 _MAX_TIMEOUT_S = 86_400
@@ -54,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
     state = args.state or config.state
     status = ask(StateFolder(state), "status") if state and not args.link else None
     if state and status:
+        if warning := stale_links(config.links, status):
+            log.warning("%s", warning)
         status, waited_s = _through_service(StateFolder(state), status, args)
     else:
         status, waited_s = _alone(config, args)

@@ -8,7 +8,7 @@ the actions.
 import json
 import os
 import socket
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ import msgspec
 
 from device_runtime.errors import AdvisorError, InputError
 from device_runtime.state.folder import StateFolder
+from firmware_bridge.links.spec import parse_links
 
 Answer = dict[str, Any]
 
@@ -51,6 +52,14 @@ def ask(
     if "refused" in reply:
         raise InputError(reply["refused"])
     return dict(reply["answer"])
+
+
+def stale_links(links: Sequence[str], status: Answer) -> str | None:
+    """A warning, if these links are not those of the service that gave this ``status``."""
+    served = {(link["link"], link.get("delay_s", 0)) for link in status.get("links", ())}
+    if status and links and served != {(spec.name, spec.delay_s) for spec in parse_links(links)}:
+        return "the running service has other links or delays than these settings: restart it"
+    return None
 
 
 def _exchange(path: Path, request: bytes, timeout_s: float) -> Answer | None:

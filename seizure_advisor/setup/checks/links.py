@@ -9,6 +9,7 @@ from firmware_bridge.links.gpio.button import STUCK
 from firmware_bridge.links.secrets import check_secrets
 from firmware_bridge.links.spec import LinkSpec
 from firmware_bridge.sounding import what_sounds
+from seizure_advisor.service.control import stale_links
 from seizure_advisor.setup.checks.device import DeviceSetup, Result
 from seizure_advisor.setup.units import installed_unit, secrets_remedy, unit_user
 
@@ -69,6 +70,8 @@ def check_alerts(device: DeviceSetup) -> Iterator[Result]:
         yield "fail", problem
     if not links:
         yield "warn", "there is no link, so nobody would be alerted: add one, such as ble"
+    elif warning := stale_links(device.config.links, device.status):
+        yield "warn", warning
     elif not problems:
         yield "ok", f"by {', '.join(link.kind for link in links)}: try it with test-alarm"
 

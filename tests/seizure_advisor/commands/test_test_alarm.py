@@ -45,7 +45,7 @@ def test_links_that_cannot_answer_pass_once_each_has_had_it(capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("running", [False, True])
-def test_a_set_up_is_tested_through_its_service_if_that_runs(tmp_path, capfd, running):
+def test_a_set_up_is_tested_through_its_service_if_that_runs(tmp_path, capfd, caplog, running):
     config, state = tmp_path / "config.toml", tmp_path / "state"
     with Ntfy() as ntfy, Pushover() as pushover:
         write_secrets(tmp_path / "secrets.toml", pushover=pushover)
@@ -57,6 +57,7 @@ def test_a_set_up_is_tested_through_its_service_if_that_runs(tmp_path, capfd, ru
         )
         try:
             wait_for(lambda: not running or ask(StateFolder(state), "status", timeout_s=100), 200)
+            config.write_text(config.read_text().replace('"]', '", "command:true"]'))
             test = start("--config", config)
             wait_for(pushover.ringing)
             ntfy.press(wait_for(lambda: ntfy.topics[TOPIC])[0])
@@ -70,7 +71,7 @@ def test_a_set_up_is_tested_through_its_service_if_that_runs(tmp_path, capfd, ru
     result = json.loads(output.out)
     assert (result["service"], result["by"].partition("#")[0]) == (running, "ntfy:127.0.0.1")
     kept = b"".join(path.read_bytes() for path in state.rglob("*") if path.is_file())
-    assert (b"acknowledged" in kept) == running
+    assert (b"acknowledged" in kept, "other links" in caplog.text) == (running, running)
     for secret in (TOPIC, APP_TOKEN):
         assert secret.encode() not in kept + (output.out + output.err).encode()
 

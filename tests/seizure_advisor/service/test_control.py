@@ -49,7 +49,7 @@ def test_a_test_alarm_and_a_call_for_help_reach_the_services_own_link(device, po
 def test_mute_and_status_as_a_user_types_them(device, pool, capsys):
     def life():
         yield from seconds(0, 12)
-        assert (yield from command(device, pool, 12, "mute", "30 min")) == 0
+        assert (yield from command(device, pool, 12, "mute", "30", "min")) == 0
         assert (yield from command(device, pool, 12, "mute", "9 h")) == 2
         assert (yield from command(device, pool, 12, "status")) == 0
         assert (yield from command(device, pool, 12, "mute", "--off")) == 0

@@ -122,6 +122,13 @@ def test_doctor_leaves_the_hardware_to_a_service_that_is_running(tmp_path, capsy
     _, checks = doctor(capsys, *flags)
     assert [checks[name]["result"] for name in ("bluetooth", "pins")] == ["ok", "fail"]
     assert checks["source"]["detail"] == "the service says: its battery is flat"
+    assert checks["alerts"]["result"] == "ok"
+    for edited in (
+        [*flags, "--link=command:true"],
+        [*flags[:1], "--link=after 1 min ble", *flags[2:]],
+    ):
+        alerts = doctor(capsys, *edited)[1]["alerts"]
+        assert (alerts["result"], "restart it" in alerts["detail"]) == ("warn", True)
 
     def stuck(*_):
         raise ServiceStuckError("stuck")

@@ -73,6 +73,15 @@ def test_installing_again_leaves_the_console_where_phones_reach_it(tmp_path):
     assert "0.0.0.0" not in unit.read_text()
 
 
+def test_installing_again_keeps_the_user_who_owns_the_state(tmp_path, monkeypatch):
+    monkeypatch.setenv("SUDO_USER", "builder")
+    assert install(tmp_path, 'source = "demo"', 'state = "/a"') == 0
+    assert main(["install-service", f"--config={tmp_path}/device.toml", f"--out={tmp_path}"]) == 0
+    assert ["User=daemon\n" in unit.read_text() for unit in tmp_path.glob("*.service")] == [
+        True
+    ] * 2
+
+
 def test_a_secrets_file_that_the_service_could_not_read_is_mended_first(tmp_path, capsys):
     (tmp_path / "keys").touch(0o644)
     lines = ['source = "demo"', 'state = "/srv/a"', 'secrets = "keys"']

@@ -12,7 +12,7 @@ from device_runtime.prediction.onsets import late_entries
 from device_runtime.state.history import DeviceHistory
 from training.evaluation import Score, Spans, score_windows
 from training.evaluation.chance import first_warning
-from training.evaluation.gate import ALPHA, CLOCK_DAYS, p_words, record
+from training.evaluation.gate import ALPHA, CLOCK_DAYS, MIN_TEST_SEIZURES, p_words, record
 from training.evaluation.score import usual_postictal_s
 from training.report.period import Period
 from training.report.sections import shared_sections
@@ -100,8 +100,10 @@ def _sentence(device: DeviceHistory, score: Score) -> str:
         return f"{watched}, and made no prediction."
     if not score.seizures:
         return f"{watched}, and {record(score)}. No seizure has yet tested it."
+    if score.seizures < MIN_TEST_SEIZURES:
+        return f"{watched}, and {record(score)}. One seizure is too few to judge it by."
     chance = "better than chance" if score.p_value < ALPHA else "no better than chance could do"
     chance += f" ({p_words(score.p_value)})"
     if score.p_value < ALPHA <= score.clock_p_value and score.clock_days >= CLOCK_DAYS:
-        chance += ", though not than a daily alarm clock"
+        chance += ", though a daily alarm clock could explain it"
     return f"{watched}, and {record(score)}, which is {chance}."

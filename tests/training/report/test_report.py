@@ -144,6 +144,14 @@ def test_a_device_is_held_to_its_real_record(tmp_path):
     assert (tmp_path / "page.html").stat().st_mode & 0o077 == 0
 
 
+def test_one_lucky_seizure_is_not_better_than_chance(tmp_path):
+    bundle = {"type": "bundle", "t": 0, "id": "own", "validated": False}
+    entries, diary = [bundle, *windows(0, 20, 0.2), alarm(1, 19)], [(19.5 * HOUR, "confirmed", "")]
+    text = report(write_state(tmp_path / "state", entries, diary), tmp_path)
+    assert "predicted 1 of 1 seizure" in text
+    assert "better than chance" not in text
+
+
 def test_a_bundle_that_never_alarmed_is_scored_on_its_own_horizons(tmp_path):
     bundle = {"type": "bundle", "t": 0, "id": "own", "validated": True, "sph_s": 120, "sop_s": 360}
     diary = [(hours * HOUR, "confirmed", "") for hours in (0.5, 1, 1.5)]

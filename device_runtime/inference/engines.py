@@ -22,14 +22,9 @@ PRECISIONS = ("int8", "float")
 
 Session = Callable[[Samples], Samples]
 """A loaded network with one float32 input of a fixed shape and one float32 output."""
-Stepper = Callable[[], Samples]
-"""A loaded network with state, which reads the arrays that it was loaded with at every call.
 
-Its first output is returned, and holds until the next call. The others are its state: their ends
-along axis 1 are written to as many of the last inputs.
-"""
-
-_Loaded = TypeVar("_Loaded", bound=Callable[..., Any])
+_Loaded = TypeVar("_Loaded")
+_Call = TypeVar("_Call", bound=Callable[..., Any])
 _MODULES = {"tflite": ("ai_edge_litert", "tflite_runtime"), "onnx": ("onnxruntime",)}
 _GPU_PROVIDERS = ("TensorrtExecutionProvider", "CUDAExecutionProvider")
 _stepping: WeakValueDictionary[tuple[bytes, int], Any] = WeakValueDictionary()
@@ -46,6 +41,20 @@ class Network:
 
     files: Mapping[str, bytes]
     precision: str = "int8"
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """A loaded network with state.
+
+    Attributes:
+        inputs: What each call reads. They start as zeros, and are the caller's to write.
+        run: Returns the first output, which holds until the next call. The others are the state:
+            their ends along axis 1 are written to as many of the last inputs.
+    """
+
+    inputs: Sequence[Samples]
+    run: Callable[[], Samples]
 
 
 def installed_engines() -> tuple[str, ...]:
@@ -81,29 +90,31 @@ class Engine:
     def load(self, network: Network, shape: tuple[int, ...]) -> Session:
         """Prepare ``network`` for inputs of ``shape``. Every failure is an `EngineError`."""
         loader = _load_onnx if self.name == "onnx" else _load_tflite
-        return self._guarded(network, lambda model: loader(model, shape, self.threads))
+        return self._guarded(self._open(network, lambda model: loader(model, shape, self.threads)))
 
-    def load_stepper(self, network: Network, inputs: Sequence[Samples]) -> Stepper:
+    def load_stepper(self, network: Network, shapes: Sequence[tuple[int, ...]]) -> Stepper:
         """The same for a network with state."""
         loader = _step_onnx if self.name == "onnx" else _step_tflite
-        return self._guarded(network, lambda model: loader(model, inputs, self.threads))
+        stepper = self._open(network, lambda model: loader(model, shapes, self.threads))
+        return Stepper(stepper.inputs, self._guarded(stepper.run))
 
-    def _guarded(self, network: Network, load: Callable[[bytes], _Loaded]) -> _Loaded:
+    def _open(self, network: Network, load: Callable[[bytes], _Loaded]) -> _Loaded:
         variant = f"{self.precision or network.precision}.{self.name}"
         if variant not in network.files:
             raise EngineError(f"the model has no {variant} file, only {', '.join(network.files)}")
         try:
-            session = load(network.files[variant])
+            return load(network.files[variant])
         except Exception as error:  # The engines' own errors share no base class.
             raise self._failure("load", error) from error
 
+    def _guarded(self, call: _Call) -> _Call:
         def run(*arrays: Any) -> Any:
             try:
-                return session(*arrays)
+                return call(*arrays)
             except Exception as error:
                 raise self._failure("run", error) from error
 
-        return cast(_Loaded, run)
+        return cast(_Call, run)
 
     def _failure(self, action: str, error: Exception) -> EngineError:
         cause = " ".join(str(error).split())[:200]
@@ -159,10 +170,11 @@ def _load_onnx(model: bytes, shape: tuple[int, ...], threads: int) -> Session:
     return run
 
 
-def _step_onnx(model: bytes, inputs: Sequence[Samples], threads: int) -> Stepper:
+def _step_onnx(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Stepper:
     # A session takes any shape and holds no state, and each further one would cost a megabyte.
     session = _stepping.get((model, threads)) or _onnx_session(model, threads)
     _stepping[model, threads] = session
+    inputs = [np.zeros(shape, np.float32) for shape in shapes]
     feed = dict(zip((each.name for each in session.get_inputs()), inputs, strict=True))
     wanted = [each.name for each in session.get_outputs()]
     state = inputs[len(inputs) - len(wanted) + 1 :]
@@ -173,7 +185,7 @@ def _step_onnx(model: bytes, inputs: Sequence[Samples], threads: int) -> Stepper
             past[...] = line[:, -past.shape[1] :]
         return results[0]
 
-    return run
+    return Stepper(inputs, run)
 
 
 def _interpreter(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Any:
@@ -188,23 +200,22 @@ def _interpreter(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) 
     return interpreter
 
 
-def _step_tflite(model: bytes, inputs: Sequence[Samples], threads: int) -> Stepper:
-    interpreter = _interpreter(model, [array.shape for array in inputs], threads)
-    sources = [_lasting_view(interpreter, each) for each in interpreter.get_input_details()]
+def _step_tflite(model: bytes, shapes: Sequence[tuple[int, ...]], threads: int) -> Stepper:
+    interpreter = _interpreter(model, shapes, threads)
+    inputs = [_lasting_view(interpreter, each) for each in interpreter.get_input_details()]
     first, *lines = (_lasting_view(interpreter, each) for each in interpreter.get_output_details())
-    before = list(zip(sources, inputs, strict=True))
+    for array in inputs:
+        array[...] = 0
     state = zip(inputs[len(inputs) - len(lines) :], lines, strict=True)
-    after = [(past, line[:, -past.shape[1] :]) for past, line in state]
+    ends = [(past, line[:, -past.shape[1] :]) for past, line in state]
 
     def run() -> Samples:
-        for to, array in before:
-            to[...] = array
         interpreter.invoke()
-        for to, array in after:
-            to[...] = array
+        for past, end in ends:
+            past[...] = end
         return first
 
-    return run
+    return Stepper(inputs, run)
 
 
 def _lasting_view(interpreter: Any, details: Mapping[str, Any]) -> Samples:

@@ -15,7 +15,7 @@ def test_every_failure_is_one_line_of_our_own(name):
     model = load_denoiser()
     shapes = [(1, 1, 2, 80), (1, 1, 2, 63), *(line.shape(2) for line in model.method.lines)]
     with pytest.raises(EngineError, match=r"^\w+ could not (load|run) [^\n]*$"):
-        Engine(name).load_stepper(model.network, [np.zeros(s, np.float32) for s in shapes])()
+        Engine(name).load_stepper(model.network, shapes).run()
 
 
 def test_the_default_is_whatever_is_installed_and_a_missing_one_names_its_package(monkeypatch):

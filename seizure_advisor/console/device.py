@@ -28,6 +28,7 @@ class Device:
 
     def __init__(self, path: Path, config: Config | None = None) -> None:
         self.folder, self.config = StateFolder(path), config or Config()
+        self.knows_config = config is not None
         self._lock = threading.Lock()
         self._answers: dict[str, tuple[float, dict[str, Any]]] = {}
 

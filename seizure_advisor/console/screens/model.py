@@ -105,7 +105,11 @@ def _stamps() -> dict[str, list[int]]:
 
 
 def _installed(tried: dict[str, Any]) -> dict[str, str]:
-    soon = "within 15 seconds" if device().status()["running"] else "when it next starts"
+    soon = "when it next starts"
+    if device().status()["running"]:
+        soon = "within 15 seconds"
+    elif not device().knows_config:
+        soon += ", unless it is set to use a model from another file"
     trial = "" if tried["validated"] else " It has not proved itself, so it runs on trial."
     return {
         "message": f"Model {tried['id']} passed its checks. The device takes it up {soon}.{trial}",

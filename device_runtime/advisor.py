@@ -181,7 +181,8 @@ class Advisor:
             and (usable or self._pipeline.engine_trouble)
         ):
             return "the model does not run"
-        if not (self.decider.alerts or self._pipeline.detecting or self._detector is None):
+        relied_on = self._deployment.seizures_sound or not self.decider.alerts
+        if relied_on and self._detector and not self._pipeline.detecting:
             return "the seizure detector does not run"
         if not usable:
             return "no EEG is arriving" if FaultCode.GAP in self._faults else "the signal is bad"

@@ -16,12 +16,14 @@ class Deployment:
         on_amplifier: The EEG comes from a real person, now.
         inverted: The amplifier's sign is being changed.
         detects: False leaves out the detector and the channels outside the bundle.
+        seizures_sound: Someone relies on the detector, even beside a predictor that alerts.
     """
 
     keep_going: bool = False
     on_amplifier: bool = False
     inverted: bool = False
     detects: bool = True
+    seizures_sound: bool = False
 
     def misfit(self, bundle: Bundle, info: StreamInfo) -> str | None:
         """How this EEG differs from what the bundle was trained on, with the remedy."""

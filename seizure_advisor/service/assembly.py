@@ -144,7 +144,8 @@ def _assemble(
 ) -> Parts:
     # The form of an amplifier that has not been seen is a guess, which a good bundle may not fit.
     keep_going = bool(memory or source.problem())
-    deployment = Deployment(keep_going, config.uses_amplifier, config.invert)
+    sounds = bool(config.sound_on_seizures)
+    deployment = Deployment(keep_going, config.uses_amplifier, config.invert, seizures_sound=sounds)
     folder = memory.store.folder if memory else None
     bundles = BundleWatch(config.bundle, folder)
     advisor = bundles.start(

@@ -3,7 +3,6 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
-from itertools import product
 from unittest.mock import Mock
 
 import numpy as np
@@ -238,13 +237,12 @@ def test_a_source_that_lacks_a_channel_is_refused_by_name():
 def broken(monkeypatch):
     """The names in this set are engines whose networks fail."""
     names = set()
-    for kind, name in product(("load", "step"), ENGINES):
+    guarded = engines.Engine._guarded
 
-        def load(*arguments, name=name, real=getattr(engines, f"_{kind}_{name}")):  # noqa: B008
-            session = real(*arguments)
-            return lambda *arrays: 1 / 0 if name in names else session(*arrays)
+    def failing(engine, call):
+        return guarded(engine, lambda *arrays: 1 / 0 if engine.name in names else call(*arrays))
 
-        monkeypatch.setattr(engines, f"_{kind}_{name}", load)
+    monkeypatch.setattr(engines.Engine, "_guarded", failing)
     return names
 
 
@@ -279,6 +277,16 @@ def test_the_detector_and_the_predictor_each_outlive_the_other(monkeypatch, part
         assert (codes, len(scored), only("seizure", events)) == (["detector"], 19, [])
     else:
         assert (codes, scored, len(only("seizure", events))) == (["engine", "blind"], [], 1)
+
+
+def test_a_dead_detector_is_blindness_where_seizures_sound_and_warnings_go_on(monkeypatch):
+    advisor = Advisor(BUNDLE, INFO, deployment=Deployment(seizures_sound=True))
+    monkeypatch.setattr(Detector, "push", None)
+    events = watch(advisor, cut(eeg(4500, 180), [2560]))
+    last = only("fault", events)[-1]
+    assert (last.code, last.active) == ("blind", True)
+    assert last.detail == "the seizure detector does not run"
+    assert only("alarm", events)
 
 
 def test_a_dead_detector_is_blindness_when_nothing_else_could_sound(monkeypatch):

@@ -22,8 +22,7 @@ MIN_AGREEMENT = 0.98
 def export_detector(trained: TrainedDetector) -> DetectorModel:
     """Quantise, and refuse a result that strays from PyTorch around real seizures."""
     network, rule, checked = trained.network, trained.rule, trained.checked
-    # Layers this narrow run faster in float. The int8 files are there for whoever asks for them.
-    exported = Network(convert(network, trained.calibration, free_axes=(0,)), "float")
+    exported = Network(convert(network, trained.calibration, free_axes=(0,)))
     expected = np.array([pool(row) for clip in checked for row in network.outputs(clip)[..., 0]])
     checks = {}
     for precision in PRECISIONS:

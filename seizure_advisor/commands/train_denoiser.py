@@ -9,8 +9,8 @@ from device_runtime.storage.atomic import atomic_path
 from seizure_advisor.commands.options import device
 from seizure_advisor.commands.options import reading as reading_options
 
-_STEPS = {"compact": 34_000, "published": 10_000}
-_MIXTURES = {"compact": 9000, "published": 1000}
+_STEPS = {"compact": 140_000, "published": 10_000}
+_MIXTURES = {"compact": 20_000, "published": 1000}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,9 +13,11 @@ from training.denoising import waves
 from training.denoising.corpus import Corpus
 from training.denoising.draws import Rng, add_at, excerpt, faded, joined, log_uniform, played
 from training.denoising.head import ELECTRODES, XY, Matrix, patch
+from training.denoising.loading import band
 
 Pair = tuple[Samples, Samples]
 """Brain activity, and the artefact that was recorded with it."""
+_ICTAL_FROM_HZ = 1.5
 
 
 @cache
@@ -77,7 +79,7 @@ def asleep(corpus: Corpus, view: Matrix, n: int, rng: Rng) -> Samples:
         sleep += quiet / quiet.std() * rng.uniform(0.15, 0.6)
     size_uv = log_uniform(rng, 14, 75)
     sleep *= size_uv
-    if rng.random() < 0.5:
+    if rng.random() < 0.6:
         where, height_uv = (
             field(view, rng, 0.9, 2.5, reach=0.6),
             min(size_uv, 35) * rng.uniform(3, 9),
@@ -129,8 +131,9 @@ def _ictal(corpus: Corpus, view: Matrix, n: int, rng: Rng) -> tuple[Samples, Sam
         rest, eyes = (
             seen @ x for x in np.split(excerpt(corpus.draw("split_seizure", rng), n, rng), 2)
         )
-        # Its blinks are mostly kept as well: a network that takes them takes some seizure too.
-        return (rest, eyes, 0) if rng.random() < 0.15 else (rest + eyes, 0 * eyes, 0)
+        # Its blinks go only below the seizure's own rhythms, which would go with them.
+        slowest = band(eyes, None, _ICTAL_FROM_HZ)
+        return rest + eyes - slowest, slowest, 0
     if choice < 0.8 and corpus.has("bipolar_seizure"):
         recorded = excerpt(corpus.draw("bipolar_seizure", rng), n, rng)
     elif choice < 0.9 and corpus.has("split_seizure"):

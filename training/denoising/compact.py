@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from training.denoising import lapped
 from training.denoising.lapped import HOP, LOW, STEP
-from training.denoising.layers import Delay, Dense, Fixed, Heads, Memory, Past
+from training.denoising.layers import Delay, Dense, Fixed, Heads, Past, Product, RunningMeans
 
 STEPS_AHEAD = 2
 UNIT_UV = 2.0
@@ -16,30 +16,40 @@ class Judge(nn.Module):
     """From a step's features to a verdict on each channel, `STEPS_AHEAD` steps late.
 
     All channels share the weights, so any montage fits. Most weights are in the layers that see the
-    mean over the head, which run once however many channels there are.
+    whole head, which run once however many channels there are. They see the channels' mean, and
+    their RMS, in which a blink on two of nineteen still stands out.
     """
 
     def __init__(self, width: int, head_width: int) -> None:
         super().__init__()
         self.embed = Dense(3 * LOW, 16)
         self.near = Dense(16, width, taps=2 * STEPS_AHEAD + 1)
-        self.note, self.memory = Dense(width, 8), Memory(8)
+        self.note, self.memory = Dense(width, 8), RunningMeans(8, spacing=self.near.taps)
         self.own = Dense(width + 8, width)
-        self.head_near = Dense(width, head_width, taps=4, spacing=2)
-        self.head_note, self.head_memory = Dense(head_width, 32), Memory(32)
+        self.head_near = Dense(2 * width, head_width, taps=4, spacing=2)
+        self.head_note, self.head_memory = Dense(head_width, 32), RunningMeans(32)
         self.head_mix = Dense(head_width + 32, head_width)
+        self.head_thin, self.head_far = Dense(head_width, 32), Dense(32, head_width, 5, spacing=4)
         self.head_deep = Dense(head_width, head_width)
         self.head_out = Dense(head_width, width)
 
     def forward(self, features: Tensor, past: Past, heads: Heads) -> Tensor:
         near = self.near(past.extend(self.embed(features), self.near.reach)).relu()
         usual = self.memory(self.note(near), past)
-        head = self.head_near(past.extend(heads.mean(near), self.head_near.reach)).relu()
+        head = heads.spread(self._of_head(near, past, heads))
+        verdict: Tensor = self.own(torch.cat((near, usual), dim=3)) + head
+        return verdict.relu()
+
+    def _of_head(self, near: Tensor, past: Past, heads: Heads) -> Tensor:
+        power = heads.mean(near * near)
+        # Of a plain square root, the converter makes a reshape, which holds a shape.
+        pooled = torch.cat((heads.mean(near), power * (power + 0.01).rsqrt()), dim=3)
+        head = self.head_near(past.extend(pooled, self.head_near.reach)).relu()
         lately = self.head_memory(self.head_note(head), past)
         head = self.head_mix(torch.cat((head, lately), dim=3)).relu()
-        head = self.head_out(head + self.head_deep(head).relu())
-        verdict: Tensor = self.own(torch.cat((near, usual), dim=3)) + heads.spread(head)
-        return verdict.relu()
+        head = head + self.head_far(past.extend(self.head_thin(head), self.head_far.reach)).relu()
+        shared: Tensor = self.head_out(head + self.head_deep(head).relu())
+        return shared
 
 
 class Remover(nn.Module):
@@ -53,11 +63,11 @@ class Remover(nn.Module):
     def __init__(self, width: int = 32, head_width: int = 64) -> None:
         super().__init__()
         self.judge = Judge(width, head_width)
-        self.gate_own, self.gate_narrow = Dense(width, LOW), Dense(width, LOW)
-        self.gate_fast = Dense(width, 1)
+        self.gate_own, self.gate_narrow = Product(width, LOW), Product(width, LOW)
+        self.gate_fast = Product(width, 1)
         self.now, self.before = Delay(LOW, 3, STEPS_AHEAD), Delay(LOW, 3, STEPS_AHEAD + 1)
-        self.narrow = Dense(LOW, LOW, taps=3, bias=False)
-        self.widen = Dense(LOW, LOW, bias=False)
+        self.narrow = Product(LOW, LOW, taps=3, bias=False)
+        self.widen = Product(LOW, LOW, bias=False)
         self.around = Delay(LOW, 1, 1)
         for gate in (self.gate_own, self.gate_narrow, self.gate_fast):
             nn.init.constant_(gate.bias, -2)

@@ -16,9 +16,9 @@ SCENE = 48 * RATE_HZ
 _COUNTS = (1, 1, 1, 2, 2, 2, 2, 3, 4, 4, 4, 6, 8, 8, 19)
 # Each kind of EEG: its share of the examples, and the share of those with nothing added.
 _SHARES: dict[Eeg, tuple[float, float]] = {
-    "clean": (0.40, 0.05),
-    "sleep": (0.19, 0.6),
-    "seizure": (0.23, 0.8),
+    "clean": (0.37, 0.05),
+    "sleep": (0.20, 0.6),
+    "seizure": (0.25, 0.8),
     "blinking": (0.18, 0.7),
 }
 

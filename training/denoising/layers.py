@@ -75,13 +75,23 @@ class Dense(nn.Linear):
             return _as_image(
                 lambda x: functional.conv2d(x, kernel, self.bias, 1, 0, spacing), input
             )
+        return self._multiply(input)
+
+    def _multiply(self, x: Tensor) -> Tensor:
         if self.taps > 1:
-            steps, starts = input.shape[1] - self.reach, range(0, self.reach + 1, self.spacing)
-            input = torch.cat([input[:, start : start + steps] for start in starts], dim=3)
-        return super().forward(input)
+            starts = range(0, self.reach + 1, self.spacing)
+            x = torch.cat([x[:, start : start - self.reach or None] for start in starts], dim=3)
+        return super().forward(x)
 
 
-class Fixed(Dense):
+class Product(Dense):
+    """One that stays in float, on each channel. ONNX Runtime is quicker without a convolution."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        return self._multiply(input) if _to_onnx() else super().forward(input)
+
+
+class Fixed(Product):
     """A matrix, shape (inputs, outputs), that is not learnt."""
 
     def __init__(self, matrix: Tensor) -> None:
@@ -105,18 +115,22 @@ class Delay(nn.Module):
         return line[:, self._first : -self._lag]
 
 
-class Memory(nn.Module):
+class RunningMeans(nn.Module):
     """Running means: half of them over ten seconds, and half fading over a minute.
 
     The fading ones feed back on their value of `LONGEST_CALL` steps ago, which no call can reach.
     So nothing in the file loops, and the length of a call does not change the rounding.
+    A ``spacing`` leaves steps out of the means, which is far quicker on many channels.
     """
 
     _FADE = 0.65
     taps: Tensor
+    mean: Tensor
 
-    def __init__(self, features: int) -> None:
+    def __init__(self, features: int, spacing: int = 1) -> None:
         super().__init__()
+        self._spacing, count = spacing, LONGEST_CALL // spacing + 1
+        self.register_buffer("mean", torch.full((features, count), 1 / count), False)
         fade = torch.tensor((0, self._FADE)).repeat_interleave(features // 2)
         self.register_buffer("taps", torch.stack((fade, 1 - fade), dim=1), False)
 
@@ -124,12 +138,16 @@ class Memory(nn.Module):
         lag, before = LONGEST_CALL, past.peek(x, LONGEST_CALL)
         if _exporting():
             line = past.extend(_each_feature(torch.cat((before, x), dim=1), self.taps, lag), lag)
+            if self._spacing > 1:
+                return _each_feature(line, self.mean, self._spacing)
             return _as_image(lambda i: functional.avg_pool2d(i, (lag + 1, 1), 1), line)
         parts = [before]
         for part in (x * self.taps[:, 1]).split(lag, dim=1):
             parts.append(torch.addcmul(part, parts[-1][:, : part.shape[1]], self.taps[:, 0]))
         line, steps = past.extend(torch.cat(parts[1:], dim=1), lag), x.shape[1]
-        means = x.new_ones(steps, steps + lag).triu().tril(lag) / (lag + 1)
+        later = torch.arange(steps + lag, device=x.device)
+        counted = (later - later[:steps, None]) % self._spacing == 0
+        means = counted.triu().tril(lag) * self.mean[0, 0]
         return (means @ line.reshape(steps + lag, -1)).view_as(x)
 
 

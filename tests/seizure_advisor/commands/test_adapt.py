@@ -11,6 +11,7 @@ import pytest
 from device_runtime.advisor import Advisor
 from device_runtime.detection.model import detector_in_use, load_detector
 from device_runtime.detection.review import Reviewer
+from device_runtime.inference.engines import choose_engine
 from device_runtime.state.diary import CONFIRMED, REJECTED
 from device_runtime.state.eeg.recorder import Recorder
 from device_runtime.state.folder import StateFolder
@@ -131,8 +132,9 @@ def test_a_recorded_stretch_is_scored_in_stream_time(state):
 
 def test_a_recorded_stretch_is_scored_as_it_was_live(state):
     info, block = wearer(1)
-    live = Reviewer().score(SimpleNamespace(info=info, blocks=lambda: [block]), 0, 500)
-    again = Reviewer().score_recorded(state.path, 440, 500)
+    reviewer = Reviewer(engine=choose_engine(precision="float"))  # A step of int8 is 0.1.
+    live = reviewer.score(SimpleNamespace(info=info, blocks=lambda: [block]), 0, 500)
+    again = reviewer.score_recorded(state.path, 440, 500)
     assert again.scores == pytest.approx(live.scores[live.t >= 440], abs=0.2)
 
 

@@ -85,8 +85,9 @@ def test_a_crowded_summary_prints_on_one_page_and_cuts_no_dose_short(phone, stat
         "Levetiracetam raised from 500 mg to 750 mg twice a day, and lamotrigine lowered to {} mg"
     )
     with Journal(state / "journal.sqlite", "write") as journal:
+        last_day = Record(journal).last_day  # Just after midnight, that is yesterday.
         for ago in range(12):
-            journal.add_medicine_change(str(date.today() - timedelta(days=ago)), dose.format(ago))
+            journal.add_medicine_change(str(last_day - timedelta(days=ago)), dose.format(ago))
             for hour in (1, 2, 3) if ago % 2 else ():
                 enter(journal, 24 * ago + hour, kind=f"Type {ago}")
         journal.amend_diary_entry(12, status="confirmed", duration_s=400)

@@ -3,7 +3,7 @@
 from array import array
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,8 +33,8 @@ class TrueTime:
     def __call__(self, t: ArrayLike, *, ending: bool = False) -> NDArray[np.float64]:
         """With ``ending``, the very moment of a restart belongs to the run before it."""
         times = np.asarray(t, np.float64)
-        side: Literal["left", "right"] = "left" if ending else "right"
-        return np.asarray(times + self._added_s[np.searchsorted(self._restarts_t, times, side)])
+        restarts = np.searchsorted(self._restarts_t, times, "left" if ending else "right")
+        return np.asarray(times + self._added_s[restarts])
 
     def at(self, t: float, *, ending: bool = False) -> float:
         return float(self(t, ending=ending))
@@ -129,7 +129,7 @@ def read_record(folder: Path) -> DeviceHistory:
         )
 
 
-def _windows(journal: Journal) -> list[NDArray[np.float64]]:
+def _windows(journal: Journal) -> list[NDArray[Any]]:
     """Their end, whether usable, probability and firing power. A year has millions."""
     t, usable, probability, firing_power = array("d"), array("b"), array("d"), array("d")
     for window in journal.entries(["window"]):

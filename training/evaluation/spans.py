@@ -1,6 +1,7 @@
 """Sets of time."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -66,7 +67,7 @@ class Spans:
         """How much time there is."""
         return float((self.ends_s - self.starts_s).sum())
 
-    @property
+    @cached_property
     def _edges_s(self) -> Times:
         return np.column_stack((self.starts_s, self.ends_s)).ravel()
 
